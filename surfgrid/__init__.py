@@ -1,0 +1,1 @@
+"""Land-surface fields for weather and climate models, on any grid."""

@@ -1,0 +1,1 @@
+"""Where cells are: geometry and tiling, with no data."""

@@ -1,0 +1,1 @@
+"""Plans, tile tasks, stores and clusters: the only layer that knows dask."""

@@ -1,0 +1,1 @@
+"""The science: what each scheme needs, and how it derives its fields."""

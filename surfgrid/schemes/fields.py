@@ -1,0 +1,62 @@
+"""Declarations from which metadata, checks, exports, plots and the field tables are all made."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from surfgrid.arrays import Array, Floats
+
+
+@dataclass(frozen=True)
+class Field:
+    """One output field. `dims` are those before ([panel], y, x)."""
+
+    name: str
+    units: str
+    description: str
+    valid_range: tuple[float, float]
+    dims: tuple[str, ...] = ()
+    land_only: bool = True
+    """NaN where there is no land, and never NaN where there is some. Other fields have no NaN."""
+    standard_name: str = ""
+    rpn_name: str = ""
+    water_value: float = 0.0
+    """What stands for NaN in formats that have none."""
+    colours: str = "viridis"
+    """A matplotlib colour map."""
+    scale: Literal["linear", "log", "diverging", "classes", "flags"] = "linear"
+
+    def attrs(self) -> dict[str, Any]:
+        """CF attributes. The range is not CF's `valid_range`, by which readers would hide faults."""
+        attrs = {
+            "long_name": self.description,
+            "units": self.units,
+            "standard_name": self.standard_name,
+            "rpn_name": self.rpn_name,
+            "expected_range": list(self.valid_range),
+        }
+        return {key: value for key, value in attrs.items() if value}
+
+
+@dataclass(frozen=True)
+class Identity:
+    """A relation between stored fields that holds in every cell.
+
+    `residual` takes `fields` by name, as float64 with any cell axes last, and returns what should
+    be 0. NaN counts as not applicable.
+    """
+
+    statement: str
+    fields: tuple[str, ...]
+    residual: Callable[[Mapping[str, Floats]], Floats]
+    tolerance: float = 1e-5
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """Labels along one of a scheme's dimensions. One named as its dimension is the index."""
+
+    name: str
+    dim: str
+    values: Array
+    attrs: Mapping[str, Any]

@@ -1,0 +1,94 @@
+"""How a scheme declares the cell means that it needs."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from surfgrid.arrays import Array, Floats, Integers
+from surfgrid.schemes.cells import Cells
+
+
+@dataclass(frozen=True)
+class InputFacts:
+    """What a scheme may know of an input before any pixel is read."""
+
+    pixel_size: float
+    """Metres, of its first source."""
+    days: tuple[float, ...]
+    """The times of year along its time axis; none if it has no such axis."""
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """A block of a continuous input, C-contiguous (y, x, channel).
+
+    Channels run over components, then time. A pixel has all of its channels or none.
+    """
+
+    packed: Array
+    scale: float = 1.0
+    offset: float = 0.0
+    nodata: int | None = None
+
+    @cached_property
+    def values(self) -> Floats:
+        """Unpacked to float32, with NaN for no data."""
+        values: Floats = self.packed.astype(np.float32, copy=False)
+        if (self.scale, self.offset) != (1, 0):
+            values = values * np.float32(self.scale) + np.float32(self.offset)
+        if self.nodata is not None:
+            values[self.packed == self.nodata] = np.nan
+        return values
+
+
+@dataclass(frozen=True)
+class ClassPixels:
+    """A block of land cover. Pixel (y, x) has the class shares `shares[mix[y, x]]`.
+
+    Mix 0 is no data, and its shares are all 0.
+    """
+
+    mix: Integers
+    shares: Floats
+
+
+@dataclass(frozen=True)
+class Mean:
+    """The area mean, over valid pixels, of an input or of a quantity computed for each pixel.
+
+    The pixels are those of `inputs[0]`. The other inputs are sampled at their centres, and
+    `per_pixel` receives one block for each input, in order: `ClassPixels` for land cover, None
+    for an input that is absent or has nothing there, else `Pixels`. It returns float32
+    (y, x, channel), with NaN in channel 0 where the pixel does not count, and it must pickle.
+    """
+
+    name: str
+    inputs: tuple[str, ...]
+    shape: tuple[int, ...] = ()
+    """Of one cell's value: the channels, unflattened."""
+    per_pixel: Callable[..., Floats] | None = None
+    by_class: bool = False
+    """One mean for each land class, on a new first axis; NaN for a class with no valid pixel."""
+    over: Literal["land", "all"] = "land"
+    """Which cells take a neighbour's value if they have none, and weigh in interpolation."""
+
+    @property
+    def input(self) -> str:
+        """The input whose name this mean's quality flags bear."""
+        return next((name for name in self.inputs if name != "land_cover"), "land_cover")
+
+
+@dataclass(frozen=True)
+class Level:
+    """Means taken on a grid `coarsen` times coarser than the model's, then interpolated to it.
+
+    Every level also has class fractions and relief. With `derive`, what is interpolated is that
+    function's results on the level's own cells, in place of the means.
+    """
+
+    means: tuple[Mean, ...] = ()
+    coarsen: int = 1
+    derive: Callable[[Cells], Mapping[str, Floats]] | None = None

@@ -1,0 +1,86 @@
+"""The contract between a scheme and the pipeline, which knows no scheme by name."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Generic, TypeVar
+
+import pydantic
+
+from surfgrid.arrays import Floats
+from surfgrid.schemes.cells import Cells
+from surfgrid.schemes.fields import Coordinate, Field, Identity
+from surfgrid.schemes.needs import InputFacts, Level
+from surfgrid.sources.legend import LandClasses
+from surfgrid.sources.source import Input
+
+
+class Options(pydantic.BaseModel):
+    """The `[options]` of every scheme. Validation has the recipe's folder as `context["base"]`."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    fill_radius: Annotated[float, pydantic.Field(ge=0)] | None = None
+    """How far, in km, a cell with no data looks for a neighbour that has some."""
+
+
+SchemeOptions = TypeVar("SchemeOptions", bound=Options)
+
+
+class Scheme(ABC, Generic[SchemeOptions]):
+    """Declares the means that it needs, and derives its fields from them cell by cell.
+
+    A cell's result must not depend on the batch that it comes in, to the last bit. That rules
+    out matrix products and `numpy.sum` over classes, whose order of addition follows the shape.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    options_type: ClassVar[type[Options]]
+    classes: ClassVar[LandClasses]
+    inputs: ClassVar[tuple[Input, ...]]
+    fields: ClassVar[tuple[Field, ...]]
+    identities: ClassVar[tuple[Identity, ...]]
+    flags: ClassVar[tuple[str, ...]]
+    """The meaning of each bit of `quality`, lowest first; 32 at most.
+
+    The pipeline raises `<input>_filled_in_time`, `<input>_from_neighbour` and `elevation_default`
+    if they are listed. The formulas raise the others.
+    """
+    overview: ClassVar[tuple[str, ...]]
+    """The fields of the overview picture."""
+
+    def __init__(
+        self, options: SchemeOptions, given: Mapping[str, InputFacts], spacing: float
+    ) -> None:
+        """`given` holds the inputs that the recipe has; `spacing` is the grid's, in metres."""
+        self.options = options
+        self.given = given
+        self.spacing = spacing
+
+    @abstractmethod
+    def levels(self) -> tuple[Level, ...]:
+        """The means to take. The first level supplies the class fractions and relief."""
+
+    @abstractmethod
+    def coordinates(self) -> tuple[Coordinate, ...]:
+        """Labels for each dimension that the fields use."""
+
+    @abstractmethod
+    def derive(self, cells: Cells) -> Mapping[str, Floats]:
+        """The fields that are not `land_only`, apart from `quality`, each (*dims, cell)."""
+
+    @abstractmethod
+    def derive_land(self, cells: Cells) -> Mapping[str, Floats]:
+        """The `land_only` fields, for cells that all have some land. Values may broadcast."""
+
+    def fallbacks(self) -> dict[str, str]:
+        """What stands in for each absent input, as `plan` and `run` announce it."""
+        return {i.name: i.fallback for i in self.inputs if i.name not in self.given and i.fallback}
+
+    def sum_over_domain(self, cells: Cells) -> Mapping[str, Floats]:
+        """Sums over a batch. If overridden, their totals come back as `cells.domain_sums`."""
+        return {}
+
+    def summary(self, domain_sums: Mapping[str, Floats]) -> dict[str, list[dict[str, Any]]]:
+        """Tables about the whole domain, by title, to be stored with the result and printed."""
+        return {}

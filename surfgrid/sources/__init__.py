@@ -1,0 +1,1 @@
+"""Readers, presets and legends: datasets as users have them."""

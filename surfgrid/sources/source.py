@@ -1,0 +1,85 @@
+"""What a scheme asks of an input, and what an opened source gives the pipeline."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from surfgrid.arrays import Array
+from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.sources.legend import Legend
+
+TimeAxis = Literal["static", "annual", "periods", "months", "own"]
+
+
+@dataclass(frozen=True)
+class Input:
+    """An input that a scheme reads.
+
+    `time` is the axis that ingest leaves: none for a single map (`static`) or the mean of the
+    year (`annual`); else the 36 `periods`, the 12 `months` or the source's `own` times of year.
+    An undated map given for a seasonal input holds all year.
+    """
+
+    name: str
+    description: str
+    units: str = "1"
+    kind: Literal["continuous", "classes"] = "continuous"
+    time: TimeAxis = "static"
+    components: tuple[str, ...] = ()
+    valid_range: tuple[float, float] = (-math.inf, math.inf)
+    fallback: str | None = None
+    """What stands in for the input, in words. None makes it required."""
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One time of year, and the steps of a raster (one or more a year) that fall on it."""
+
+    day: float
+    steps: tuple[int, ...]
+
+
+class Raster(Protocol):
+    """Pixels on their native lattice. It pickles small, and opens files only while reading."""
+
+    @property
+    def lattice(self) -> Lattice:
+        """South-up, with even ascending columns and no repeated one, whatever the file's order."""
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        """The packed type that `read` returns, in native byte order."""
+
+    @property
+    def nodata(self) -> int | None:
+        """The one packed integer that marks every invalid pixel. Floats use NaN, and give None."""
+
+    @property
+    def block_shape(self) -> tuple[int, int]:
+        """Rows and columns of the pieces in which the files are cheapest to read."""
+
+    def read(self, window: Window, step: int = 0, component: int = 0) -> Array | None:
+        """Packed values (y, x) of a window inside the lattice; None if no file reaches it."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """One validated `[inputs.x]` table. A value is packed × `scale` + `offset`, in `input.units`."""
+
+    input: Input
+    label: str
+    """Names the input and its file in messages, without secrets."""
+    raster: Raster
+    fingerprint: str
+    """A hex digest that changes with the files and with each key that changes their values."""
+    scale: float = 1.0
+    offset: float = 0.0
+    slots: tuple[Slot, ...] = ()
+    """Ascending times of year; none for an undated map."""
+    clip_min: float | None = None
+    nodata_is_sea: bool = False
+    legend: Legend | None = None
+    credit: str = ""
+    warnings: tuple[str, ...] = ()

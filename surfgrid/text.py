@@ -1,0 +1,138 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from surfgrid.errors import InputError
+
+MAX_TEXT_BYTES = 16 * 2**20
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """A file's text, with no byte-order mark and with plain line ends."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from error
+    if len(raw) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} is over {MAX_TEXT_BYTES >> 20} MiB, the limit for a recipe, table or "
+            "namelist. Check that it is the right file."
+        )
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: this is not UTF-8 or UTF-16 text. Save the file as UTF-8."
+        ) from error
+    return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    if b"\0" in raw[:2]:
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row of a CSV table, which knows its place for error messages."""
+
+    path: Path
+    line: int
+    cells: dict[str, str]
+
+    def __getitem__(self, column: str) -> str:
+        return self.cells.get(column.lower(), "")
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {self.line}: {problem}")
+
+    def number(self, column: str) -> float:
+        """A cell as a finite number, written with a decimal point or comma."""
+        text = self[column].replace("\u2212", "-")
+        if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+            raise self.error(f"{column} '{text}' is ambiguous. Write it with no comma.")
+        try:
+            value = float(text.replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.error(f"{column} is '{text}'. Write a number.")
+        return value
+
+    def integer(self, column: str) -> int:
+        value = self.number(column)
+        if not value.is_integer():
+            raise self.error(f"{column} is '{self[column]}'. Write a whole number.")
+        return int(value)
+
+
+def read_table(path: Path, columns: Sequence[str]) -> list[Row]:
+    """The rows below the first line that names all of `columns`, in any letter case.
+
+    Commas, semicolons, tabs or bars separate the cells. Blank rows and `#` lines are skipped.
+    """
+    lines = ["" if line.lstrip('" ').startswith("#") else line for line in _lines(path)]
+    start, delimiter, header = _find_header(path, lines, [name.lower() for name in columns])
+    reader = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    for record in reader:
+        cells = [cell.strip() for cell in record]
+        if not any(cells) or [cell.lower() for cell in cells] == header:
+            continue
+        row = Row(path, start + 1 + reader.line_num, dict(zip(header, cells, strict=False)))
+        if any(cells[len(header) :]):
+            raise row.error(
+                f"{len(cells)} cells under {len(header)} headings. "
+                f"Quote any cell that holds '{delimiter}'."
+            )
+        rows.append(row)
+    if not rows:
+        raise InputError(f"{path} has no rows below its heading. Add them.")
+    return rows
+
+
+def _lines(path: Path) -> list[str]:
+    return list(io.StringIO(read_text(path)))
+
+
+def _find_header(path: Path, lines: list[str], wanted: list[str]) -> tuple[int, str, list[str]]:
+    fewest_missing = wanted
+    for number, line in enumerate(lines[:100]):
+        for delimiter in ",;\t|":
+            cells = next(
+                csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), []
+            )
+            header = [cell.strip().lower() for cell in cells]
+            missing = [name for name in wanted if name not in header]
+            if not missing:
+                if twice := [name for name in header if name and header.count(name) > 1]:
+                    raise InputError(
+                        f"{path}, line {number + 1}: two columns are named '{twice[0]}'. Keep one."
+                    )
+                return number, delimiter, header
+            fewest_missing = min(fewest_missing, missing, key=len)
+    raise InputError(
+        f"{path} has no column {', '.join(map(repr, fewest_missing))}. "
+        f"Its heading must name: {', '.join(wanted)}."
+    )
