@@ -1,0 +1,92 @@
+"""Frames to and from coordinate reference systems and their CF attributes."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pyproj
+
+from surfgrid.grids.frames import (
+    EARTH_RADIUS,
+    GEOGRAPHIC,
+    Frame,
+    Projected,
+    Spherical,
+    unit_vector,
+)
+from surfgrid.grids.rotation import from_matrix, to_cf_pole
+
+Attrs = dict[str, Any]
+
+
+def grid_mapping_attrs(frame: Frame) -> Attrs:
+    """The attributes of a CF grid mapping variable, for the lattice's own x and y.
+
+    GEM centres its grids on rotated longitude 180, and does not keep the true pole on the zero
+    meridian. `north_pole_grid_longitude` carries both, so x needs no shift.
+    """
+    if isinstance(frame, Projected):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # what CF has no name for is still in crs_wkt
+            return pyproj.CRS(frame.crs).to_cf()
+    if not frame.rotation:
+        return pyproj.CRS("EPSG:4326").to_cf()
+    lat, lon, turn = to_cf_pole(frame)
+    rotated = pyproj.CRS(
+        f"+proj=ob_tran +o_proj=longlat +o_lat_p={lat} +o_lon_p={turn} +lon_0={lon + 180} "
+        f"+R={EARTH_RADIUS}"
+    )
+    return {
+        "grid_mapping_name": "rotated_latitude_longitude",
+        "grid_north_pole_latitude": lat,
+        "grid_north_pole_longitude": lon,
+        "north_pole_grid_longitude": turn,
+        "earth_radius": EARTH_RADIUS,
+        "crs_wkt": rotated.to_wkt(),
+    }
+
+
+def axis_attrs(frame: Frame) -> tuple[Attrs, Attrs]:
+    """The CF attributes of the x and of the y coordinate."""
+    if isinstance(frame, Projected):
+        unit = "m" if frame.metres_per_unit == 1 else f"{frame.metres_per_unit!r} m"
+        names, units = ("projection_x_coordinate", "projection_y_coordinate"), (unit, unit)
+    elif frame.rotation:
+        names, units = ("grid_longitude", "grid_latitude"), ("degrees", "degrees")
+    else:
+        names, units = ("longitude", "latitude"), ("degrees_east", "degrees_north")
+    x, y = (
+        {"standard_name": name, "long_name": name.replace("_", " "), "units": unit, "axis": axis}
+        for name, unit, axis in zip(names, units, "XY", strict=True)
+    )
+    return x, y
+
+
+def frame_of_crs(description: str) -> Frame:
+    """The frame of anything that PROJ reads. A ValueError says why there is none."""
+    try:
+        crs = pyproj.CRS(description)
+        flat = crs.to_2d() if crs.is_compound else crs
+        if crs.is_projected:
+            pyproj.Transformer.from_crs(crs, "EPSG:4326")
+            return Projected(flat.to_wkt() if crs.is_compound else description)
+        if crs.is_geographic:
+            return _spherical_frame(flat.source_crs or flat if flat.is_bound else flat)
+    except pyproj.exceptions.ProjError:
+        raise ValueError(
+            f"PROJ cannot use the CRS {description!r:.80}. "
+            "Give a code such as 'EPSG:3035', a PROJ string or WKT."
+        ) from None
+    raise ValueError(f"the CRS is a {crs.type_name}. Give a projected or a geographic one.")
+
+
+def _spherical_frame(crs: pyproj.CRS) -> Spherical:
+    meridian = crs.prime_meridian.longitude if crs.prime_meridian else 0
+    if meridian or not np.isclose(crs.axis_info[0].unit_conversion_factor, np.pi / 180):
+        raise ValueError(f"the CRS '{crs.name}' is not in degrees from Greenwich. Use one that is.")
+    if not crs.is_derived:
+        return GEOGRAPHIC
+    # PROJ spells a rotated pole in three ways. Three points give the matrix for all of them.
+    lon, lat = np.array([11.0, 103.0, -127.0]), np.array([7.0, -13.0, 61.0])
+    turned = pyproj.Transformer.from_crs(crs.source_crs, crs, always_xy=True).transform(lon, lat)
+    return from_matrix(np.array(unit_vector(*turned)) @ np.linalg.inv(unit_vector(lon, lat)))

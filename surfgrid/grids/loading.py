@@ -1,0 +1,129 @@
+"""From what a user writes to a grid."""
+
+import functools
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from surfgrid.errors import InputError, RecipeError, suggestion
+from surfgrid.grids.definitions import DEFINITIONS, Halo, Table, defined_grid
+from surfgrid.grids.grid import Grid
+from surfgrid.storage import Location
+from surfgrid.text import read_table, read_text
+from surfgrid.validation import lower_keys, validated
+
+GridSpec = Grid | Mapping[str, Any] | str | os.PathLike[str]
+
+_SELECTORS = ("type", "preset", "file")
+
+
+class _Preset(Table):
+    preset: str
+    halo: Halo | None = None
+
+
+class _File(Table):
+    file: str | Path
+    domain: Annotated[int, Field(ge=1)] | None = None
+    halo: Halo | None = None
+    variable: str | None = None
+
+
+def load_grid(spec: GridSpec, base: Path | None = None, *, where: str = "[grid]") -> Grid:
+    """The grid of a `[grid]` table, a preset's name, or a grid file, recipe or result.
+
+    Relative paths start from `base`, or the working folder. Errors in a table begin with `where`.
+    """
+    if isinstance(spec, Grid):
+        return spec
+    if isinstance(spec, Mapping):
+        return _from_table(spec, base, where, ())
+    if not isinstance(spec, str | os.PathLike):
+        raise RecipeError(f"{where} is of type {type(spec).__name__}. Give a table, name or path.")
+    if isinstance(spec, str) and spec.strip().lower() in presets():
+        return _from_preset(_Preset(preset=spec), where)
+    location = Location.of(spec, base=base)
+    if isinstance(spec, str) and Path(spec).name == spec and not location.exists():
+        raise RecipeError(
+            f"The grid '{spec}' is no file and no preset; {suggestion(spec, presets())}"
+        )
+    return _from_file(_File(file=location.url), base, where, ())
+
+
+@functools.cache
+def presets() -> Mapping[str, Mapping[str, str]]:
+    """Each preset's `description` and `[grid]` keys, by name."""
+    rows = read_table(Path(__file__).with_name("presets.csv"), ["name", "type"])
+    return {row["name"]: {k: v for k, v in row.cells.items() if v and k != "name"} for row in rows}
+
+
+def _from_table(
+    table: Mapping[str, Any], base: Path | None, where: str, recipes: tuple[Path, ...]
+) -> Grid:
+    keys = lower_keys(table, where)
+    selectors = [key for key in _SELECTORS if key in keys]
+    if len(selectors) != 1:
+        found = " and ".join(map(repr, selectors or keys)) or "nothing"
+        raise RecipeError(f"{where} has {found:.80}. Give one of 'type', 'preset' or 'file'.")
+    if "preset" in keys:
+        return _from_preset(validated(_Preset, keys, where), where)
+    if "file" in keys:
+        return _from_file(validated(_File, keys, where), base, where, recipes)
+    kind = str(keys.pop("type")).strip().lower()
+    if kind not in DEFINITIONS:
+        raise RecipeError(f"{where}: unknown type {kind!r:.60}; {suggestion(kind, DEFINITIONS)}")
+    return defined_grid(DEFINITIONS[kind], keys, kind, where)
+
+
+def _from_preset(choice: _Preset, where: str) -> Grid:
+    name = choice.preset.strip().lower()
+    if name not in presets():
+        raise RecipeError(f"{where}: unknown preset {name!r:.60}; {suggestion(name, presets())}")
+    keys: dict[str, Any] = dict(presets()[name])
+    del keys["description"]
+    kind = DEFINITIONS[keys.pop("type")]
+    if "rotation" in keys:
+        keys["rotation"] = keys["rotation"].split()
+    if choice.halo:
+        if "halo" not in kind.model_fields:
+            raise RecipeError(f"{where}: the preset '{name}' takes no 'halo'. Remove that key.")
+        keys["halo"] = choice.halo
+    return defined_grid(kind, keys, name, where)
+
+
+def _from_file(choice: _File, base: Path | None, where: str, recipes: tuple[Path, ...]) -> Grid:
+    location = Location.of(choice.file, base=base)
+    path = Path(location.url)
+    options = choice.model_dump(exclude={"file"}, exclude_none=True)
+    is_store = not location.is_local or os.path.isdir(path)  # noqa: PTH112 (never raises)
+    if not is_store and path.suffix.lower() != ".toml":
+        raise InputError(f"{path} is not a grid file that surfgrid reads.")
+    if options:
+        raise RecipeError(f"{where}: '{min(options)}' does not apply to {location}. Remove it.")
+    return _from_store(location) if is_store else _from_recipe(path, recipes)
+
+
+def _from_recipe(path: Path, recipes: tuple[Path, ...]) -> Grid:
+    if path in recipes:
+        raise RecipeError(f"{path} [grid]: 'file' leads back to this file. Name a grid file.")
+    try:
+        recipe = lower_keys(tomllib.loads(read_text(path)), str(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise RecipeError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+    table = recipe.get("grid")
+    if not isinstance(table, Mapping):
+        raise RecipeError(f"{path} has no [grid] table. Add one.")
+    return _from_table(table, path.parent, f"{path} [grid]", (*recipes, path))
+
+
+def _from_store(store: Location) -> Grid:
+    try:
+        return Grid.from_dict(json.loads((store / "zarr.json").read())["attributes"]["grid"])
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        fix = "Name a grid file or a result" if store.is_local else "Download a grid file first"
+        raise InputError(f"{store} is not a surfgrid result with a grid. {fix}.") from None
