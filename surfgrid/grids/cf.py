@@ -1,5 +1,6 @@
 """Frames to and from coordinate reference systems and their CF attributes."""
 
+import re
 import warnings
 from typing import Any
 
@@ -64,6 +65,8 @@ def axis_attrs(frame: Frame) -> tuple[Attrs, Attrs]:
 
 def frame_of_crs(description: str) -> Frame:
     """The frame of anything that PROJ reads. A ValueError says why there is none."""
+    if code := re.fullmatch(r"(\d+)(\.0)?", description):
+        description = f"EPSG:{code[1]}"
     try:
         crs = pyproj.CRS(description)
         flat = crs.to_2d() if crs.is_compound else crs

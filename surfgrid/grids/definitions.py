@@ -13,7 +13,7 @@ from surfgrid.grids.frames import GEOGRAPHIC, Frame, Spherical
 from surfgrid.grids.gaussian import MAX_TRUNCATION, gaussian_axis, gaussian_columns
 from surfgrid.grids.grid import Grid
 from surfgrid.grids.lattice import Lattice
-from surfgrid.grids.limits import MAX_SIDE, check_lattice, check_size
+from surfgrid.grids.limits import MAX_SIDE, check_size, checked_grid
 from surfgrid.grids.rotation import UNROTATED, from_gem_angles, yang_angles
 from surfgrid.validation import validated
 
@@ -90,10 +90,12 @@ class LatLon(Definition):
 class ProjectedBox(LatLon):
     """A box in the units of any coordinate reference system."""
 
-    crs: str | int
+    crs: Annotated[
+        str, BeforeValidator(lambda crs: str(crs))
+    ]  # also a bare EPSG code or a pyproj.CRS
 
     def frame(self) -> Frame:
-        return frame_of_crs(f"EPSG:{self.crs}" if str(self.crs).isdigit() else str(self.crs))
+        return frame_of_crs(self.crs)
 
 
 class Rotated(Definition):
@@ -166,11 +168,9 @@ def defined_grid(kind: type[Definition], table: dict[str, Any], name: str, where
     """The grid that a table's keys define, or a RecipeError that begins with `where`."""
     definition = validated(kind, table, where)
     try:
-        panels = definition.panels()
-        check_lattice(panels[0], len(panels))
+        return checked_grid(name, *definition.panels())
     except ValueError as error:
         raise RecipeError(f"{where}: {error}") from None
-    return Grid(panels, name)
 
 
 def _with_halo(first_centre: float, step: float, size: int, halo: int) -> Axis:

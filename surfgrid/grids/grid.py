@@ -59,6 +59,11 @@ class Grid:
         cells = " x ".join(map(str, self.shape))
         return f"{self.name}: {cells} cells of {self.spacing / 1000:.3g} km"
 
+    def _repr_html_(self) -> str:
+        from surfgrid.grids.display import grid_html
+
+        return grid_html(self)
+
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name, "panels": [panel.to_dict() for panel in self.panels]}
 

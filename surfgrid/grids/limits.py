@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from surfgrid.grids.grid import Grid
 from surfgrid.grids.lattice import Lattice
 
 MAX_CELLS = 20_000_000_000
@@ -19,10 +20,16 @@ def check_size(rows: float, columns: float, panels: int = 1) -> None:
         )
 
 
-def check_lattice(lattice: Lattice, panels: int = 1) -> None:
-    """Raise a ValueError unless every cell has a place of its own on the Earth."""
+def checked_grid(name: str, *panels: Lattice) -> Grid:
+    """The grid, or a ValueError unless every cell has a place of its own on the Earth."""
+    for panel in panels:
+        check_size(*panel.shape, len(panels))
+        _check_extent(panel)
+    return Grid(panels, name)
+
+
+def _check_extent(lattice: Lattice) -> None:
     x, y = lattice.x, lattice.y
-    check_size(y.size, x.size, panels)
     if not (min(x.size, y.size) > 0 and min(x.step, y.step) > 0 and math.isfinite(x.stop + y.stop)):
         raise ValueError("the grid has no extent. Check its size and spacing.")
     if lattice.is_spherical:

@@ -102,7 +102,9 @@ def _from_file(choice: _File, base: Path | None, where: str, recipes: tuple[Path
     options = choice.model_dump(exclude={"file"}, exclude_none=True)
     is_store = not location.is_local or os.path.isdir(path)  # noqa: PTH112 (never raises)
     if not is_store and path.suffix.lower() != ".toml":
-        raise InputError(f"{path} is not a grid file that surfgrid reads.")
+        from surfgrid.grids.files import read_grid_file
+
+        return read_grid_file(path, options)
     if options:
         raise RecipeError(f"{where}: '{min(options)}' does not apply to {location}. Remove it.")
     return _from_store(location) if is_store else _from_recipe(path, recipes)

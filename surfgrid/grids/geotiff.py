@@ -1,0 +1,42 @@
+"""A GeoTIFF's pixels as a grid."""
+
+import warnings
+from pathlib import Path
+
+from surfgrid.errors import InputError
+from surfgrid.grids.axis import Axis
+from surfgrid.grids.cf import frame_of_crs
+from surfgrid.grids.frames import Spherical
+from surfgrid.grids.grid import Grid
+from surfgrid.grids.lattice import Lattice
+from surfgrid.grids.limits import checked_grid
+from surfgrid.grids.stored import once_round, reading
+
+
+def read_geotiff_grid(path: Path) -> Grid:
+    import rasterio
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            with rasterio.open(path, driver="GTiff") as raster:
+                crs, transform, (rows, columns) = raster.crs, raster.transform, raster.shape
+    except rasterio.errors.RasterioError as error:
+        raise InputError(f"{path} is a damaged or truncated TIFF. Copy it again.") from error
+    with reading(path):
+        if not crs or transform.is_identity:
+            raise ValueError(
+                "it has no CRS or no position. Assign them with gdal_edit, or describe the grid "
+                'with type = "projected".'
+            )
+        a, b, _, d, e, _ = map(abs, transform[:6])
+        if b * rows >= 1e-3 * a or d * columns >= 1e-3 * e:
+            raise ValueError("its rows are tilted against its CRS. Straighten it with gdalwarp.")
+        frame = frame_of_crs(crs.to_wkt(version="WKT2_2019"))
+        x, y = _axis(transform.c, transform.a, columns), _axis(transform.f, transform.e, rows)
+        x = once_round(x) if isinstance(frame, Spherical) else x
+        return checked_grid(path.name, Lattice(frame, x, y))
+
+
+def _axis(first_edge: float, step: float, size: int) -> Axis:
+    return Axis(min(first_edge, first_edge + step * size), abs(step), size)

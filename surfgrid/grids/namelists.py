@@ -1,0 +1,49 @@
+"""One group of a Fortran namelist file."""
+
+import contextlib
+import io
+import re
+import warnings
+from typing import Any
+
+_TOKENS = re.compile(
+    r"""(?P<text>'[^'\n]*'|"[^"\n]*")|(?P<comment>[!#].*)|(?P<end>/|[&$]end\b)|(?P<next>[&$])""",
+    re.IGNORECASE,
+)
+_MAX_GROUP_CHARACTERS = 20_000
+# What word processors and web pages put in place of plain characters.
+_PLAIN = str.maketrans("‘’“”−–\u00a0\u202f", "''\"\"--  ", "\u200b")
+
+
+def namelist_group(text: str, name: str) -> dict[str, Any] | None:
+    """The keys of the first group of this name, in lower case. Other groups are not parsed."""
+    start = re.search(rf"^[^\S\n]*[&$]{name}\b", text, re.IGNORECASE | re.MULTILINE)
+    if not start:
+        return None
+    rest = text[start.end() :].translate(_PLAIN)
+    for token in _TOKENS.finditer(rest):
+        if token.lastgroup == "end":
+            return assignments(rest[: token.start()], f"&{name}")
+        if token.lastgroup == "next":
+            break
+    raise ValueError(f"&{name} does not end. Close it with a line that holds '/'.")
+
+
+def assignments(body: str, group: str) -> dict[str, Any]:
+    """The values of Fortran `key = value` lines."""
+    import f90nml
+
+    body = _TOKENS.sub(lambda token: "" if token["comment"] else token[0], body.translate(_PLAIN))
+    code = _TOKENS.sub("", body)
+    if len(body) > _MAX_GROUP_CHARACTERS or re.search(r"\d{4}\s*[*:)]|\([^)]*,", code):
+        raise ValueError(f"{group} holds far more values than a grid has. Check the file.")
+    parser = f90nml.Parser()
+    parser.global_start_index = 1
+    try:
+        # f90nml prints its tables on a syntax error, and only warns when it drops a value.
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+            warnings.simplefilter("error")
+            values = parser.reads(f"&group\n{body}\n/\n")["group"]
+    except Exception as error:  # f90nml has no error class of its own
+        raise ValueError(f"{group} is not a valid namelist. Check its quotes and '='.") from error
+    return {key: value for key, value in values.items() if value is not None}

@@ -1,0 +1,211 @@
+"""WRF's mass-point grids, from geogrid's output or from its namelist."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from surfgrid.arrays import Floats
+from surfgrid.grids.axis import Axis
+from surfgrid.grids.cf import frame_of_crs
+from surfgrid.grids.definitions import Latitude, Longitude, Positive, Table
+from surfgrid.grids.frames import GEOGRAPHIC, Frame, Projected, Spherical
+from surfgrid.grids.grid import Grid
+from surfgrid.grids.lattice import Lattice
+from surfgrid.grids.limits import MAX_SIDE, check_size, checked_grid
+from surfgrid.grids.namelists import namelist_group
+from surfgrid.grids.netcdf import open_netcdf, values_of
+from surfgrid.grids.rotation import from_cf_pole
+from surfgrid.grids.stored import misplacement, once_round, reading, sample_indices
+from surfgrid.text import read_text
+from surfgrid.validation import validated
+
+WRF_RADIUS = 6_370_000
+
+_PROJECTIONS = {1: "lambert", 2: "polar", 3: "mercator", 6: "lat-lon"}
+_UNSET = 1e19  # geogrid writes 1e20 for what the namelist left out
+
+_PerDomain = Annotated[
+    list[Annotated[int, Field(ge=0, le=MAX_SIDE)] | None],
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+]
+
+
+class _Projection(Table):
+    map_proj: Annotated[
+        Literal["lambert", "polar", "mercator", "lat-lon"],
+        BeforeValidator(lambda text: str(text).strip().lower()),
+    ] = "lambert"
+    truelat1: Latitude | None = None
+    truelat2: Latitude | None = None
+    stand_lon: Longitude | None = None
+    ref_lon: Longitude | None = None
+    pole_lat: Latitude = 90
+    pole_lon: Longitude = 0
+    dx: Positive | None = None
+    dy: Positive | None = None
+
+    def given(self, key: str) -> float:
+        if (value := getattr(self, key)) is None:
+            raise ValueError(f"a '{self.map_proj}' grid needs {key}. Add it.")
+        return float(value)
+
+    def frame(self) -> Frame:
+        """The frame as in module_map_utils.F of WPS."""
+        if self.map_proj == "lat-lon":
+            if abs(self.pole_lat) == 90:
+                return GEOGRAPHIC
+            return from_cf_pole(self.pole_lat, 180 - self.given("stand_lon"), self.pole_lon)
+        first = self.given("truelat1")
+        if self.map_proj == "mercator":
+            terms = f"merc +lat_ts={first} +lon_0={self.given('ref_lon')}"
+        elif self.map_proj == "polar":
+            pole = -90 if first < 0 else 90
+            terms = f"stere +lat_0={pole} +lat_ts={first} +lon_0={self.given('stand_lon')}"
+        else:
+            # WPS takes the cone as tangent when the two parallels are within 0.1°.
+            second = first if self.truelat2 is None else self.truelat2
+            second = second if abs(first - second) > 0.1 else first
+            terms = f"lcc +lat_1={first} +lat_2={second} +lat_0={first} "
+            terms += f"+lon_0={self.given('stand_lon')}"
+        return frame_of_crs(f"+proj={terms} +R={WRF_RADIUS} +units=m")
+
+
+class _Geogrid(_Projection):
+    e_we: _PerDomain
+    e_sn: _PerDomain
+    s_we: _PerDomain = Field(default_factory=list)
+    s_sn: _PerDomain = Field(default_factory=list)
+    parent_id: _PerDomain = Field(default_factory=list)
+    parent_grid_ratio: _PerDomain = Field(default_factory=list)
+    i_parent_start: _PerDomain = Field(default_factory=list)
+    j_parent_start: _PerDomain = Field(default_factory=list)
+    ref_lat: Latitude | None = None
+    ref_x: float | None = None
+    ref_y: float | None = None
+    geog_data_res: Any = None
+    geog_data_path: Any = None
+    opt_geogrid_tbl_path: Any = None
+
+    def lattice(self, domain: int) -> Lattice:
+        columns, rows = self._cells("we", domain), self._cells("sn", domain)
+        if domain == 1:
+            return self._outermost(columns, rows)
+        parent_id = self._of_domain("parent_id", domain, default=1)
+        if parent_id >= domain:
+            raise ValueError(f"parent_id of domain {domain} is {parent_id}. Name an earlier one.")
+        parent = self.lattice(parent_id)
+        x = self._nested(parent.x, columns, domain, "e_we", "i_parent_start")
+        y = self._nested(parent.y, rows, domain, "e_sn", "j_parent_start")
+        return Lattice(parent.frame, x, y)
+
+    def _of_domain(self, key: str, domain: int, default: int | None = None) -> int:
+        values = getattr(self, key)[domain - 1 : domain]
+        value: int | None = values[0] if values and values[0] is not None else default
+        if not value:
+            raise ValueError(f"{key} has no value for domain {domain}. Add it, or check 'domain'.")
+        return value
+
+    def _cells(self, side: str, domain: int) -> int:
+        cells = self._of_domain(f"e_{side}", domain) - self._of_domain(f"s_{side}", domain, 1)
+        if cells < 1:
+            raise ValueError(f"e_{side} leaves domain {domain} no cells. Raise it.")
+        return cells
+
+    def _outermost(self, columns: int, rows: int) -> Lattice:
+        frame = self.frame()
+        if isinstance(frame, Spherical) and self.dx is None and self.dy is None:
+            west = 0.0 if frame.rotation else self.given("stand_lon")
+            return Lattice(frame, Axis(west, 360 / columns, columns), Axis(-90.0, 180 / rows, rows))
+        dx, dy = self.given("dx"), self.given("dy")
+        if isinstance(frame, Projected) and dx != dy:
+            raise ValueError(f"dx and dy differ on a '{self.map_proj}' grid. Make them equal.")
+        i, j = (columns + 1) / 2, (rows + 1) / 2
+        if self.ref_x is not None or self.ref_y is not None:
+            i, j = self.given("ref_x"), self.given("ref_y")
+        x, y = frame.from_lonlat(np.array(self.given("ref_lon")), np.array(self.given("ref_lat")))
+        return Lattice(
+            frame,
+            Axis.centred(float(x) - (i - 1) * dx, dx, columns),
+            Axis.centred(float(y) - (j - 1) * dy, dy, rows),
+        )
+
+    def _nested(self, parent: Axis, size: int, domain: int, end_key: str, start_key: str) -> Axis:
+        ratio = self._of_domain("parent_grid_ratio", domain)
+        first = self._of_domain(start_key, domain) - 1
+        if size % ratio:
+            raise ValueError(
+                f"{end_key} of domain {domain} is not one more than a multiple of "
+                f"parent_grid_ratio. Raise it by {-size % ratio}."
+            )
+        if first + size // ratio > parent.size:
+            raise ValueError(f"domain {domain} leaves its parent. Lower {start_key} or {end_key}.")
+        return Axis(parent.start + first * parent.step, parent.step / ratio, size)
+
+
+def read_namelist_wps(path: Path, domain: int = 1) -> Grid:
+    """The grid that geogrid would make for a domain."""
+    text = read_text(path)
+    with reading(path):
+        geogrid = validated(_Geogrid, namelist_group(text, "geogrid"), f"{path} &geogrid")
+        return checked_grid(f"{path.name} d{domain:02}", geogrid.lattice(domain))
+
+
+def read_geo_em(path: Path) -> Grid:
+    """The grid of a geo_em, met_em, wrfinput or wrfout file, verified against its positions."""
+    with open_netcdf(path) as dataset:
+        projection = _projection(dataset.__dict__, path)
+        lon, lat, (rows, columns) = _positions(dataset.variables)
+        frame, dx, dy = projection.frame(), projection.given("dx"), projection.given("dy")
+        if isinstance(frame, Spherical):
+            dx, dy = (float(f"{np.degrees(step / WRF_RADIUS):.7g}") for step in (dx, dy))
+        i, j = sample_indices(columns), sample_indices(rows)
+        # The attributes give a nest's centre too coarsely, and wrongly once a file is cropped.
+        x, y = frame.from_lonlat(lon, lat)
+        wests = x - dx * i
+        if isinstance(frame, Spherical):
+            wests = np.unwrap(wests.ravel(), period=360)
+        west, south = float(np.median(wests)), float(np.median(y - dy * j[:, None]))
+        lattice = Lattice(frame, Axis.centred(west, dx, columns), Axis.centred(south, dy, rows))
+        apart = misplacement(frame, west + dx * i, south + dy * j, lon, lat)
+        if not apart <= 100 + 0.005 * lattice.spacing:
+            raise ValueError(
+                f"its latitudes and longitudes lie up to {apart / 1000:.3g} km from the grid that "
+                "its attributes describe. Use the file as geogrid wrote it, or namelist.wps."
+            )
+        if isinstance(frame, Spherical):
+            lattice = Lattice(frame, once_round(lattice.x), lattice.y)
+        return checked_grid(path.name, lattice)
+
+
+def _projection(attrs: dict[str, Any], path: Path) -> _Projection:
+    code = attrs.get("MAP_PROJ")
+    if code not in _PROJECTIONS or attrs.get("GRIDTYPE", "C") != "C":
+        raise ValueError(
+            f"MAP_PROJ is {code}. Only ARW's {', '.join(_PROJECTIONS.values())} are supported."
+        )
+    keys: dict[str, Any] = {"map_proj": _PROJECTIONS[code]}
+    for key in _Projection.model_fields.keys() - keys.keys():
+        value = float(str(attrs.get("CEN_LON" if key == "ref_lon" else key.upper(), _UNSET)))
+        if abs(value) < _UNSET:
+            keys[key] = value
+    return validated(_Projection, keys, str(path))
+
+
+def _positions(variables: dict[str, Any]) -> tuple[Floats, Floats, tuple[int, int]]:
+    """A sample of the mass points' longitudes and latitudes, and the shape of them all."""
+    for names in (("XLONG_M", "XLAT_M"), ("XLONG", "XLAT")):
+        if all(name in variables and variables[name].ndim >= 2 for name in names):
+            *leading, rows, columns = variables[names[0]].shape
+            check_size(rows, columns)
+            if not (all(leading) and rows and columns):
+                break
+            index = (*[0] * len(leading), sample_indices(rows), slice(None))
+            lon, lat = (
+                values_of(variables[name], index)[:, sample_indices(columns)].astype(np.float64)
+                for name in names
+            )
+            if np.isfinite(lon + lat).all():
+                return lon, lat, (rows, columns)
+    raise ValueError("XLAT_M or XLONG_M is missing or incomplete. Run geogrid again.")
