@@ -83,3 +83,12 @@ class Source:
     legend: Legend | None = None
     credit: str = ""
     warnings: tuple[str, ...] = ()
+
+
+LAND_COVER = Input("land_cover", "Land-cover classes", kind="classes")
+SEA_MASK = Input(
+    "sea_mask",
+    "Non-zero where water is sea, zero where it is lake",
+    kind="classes",
+    fallback="the bundled 0.05° sea mask",
+)

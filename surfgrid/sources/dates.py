@@ -1,0 +1,187 @@
+"""Dates from coordinates and names, and the times of year on which they fall."""
+
+import datetime
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surfgrid.errors import InputError
+from surfgrid.seasons import DAYS_IN_YEAR, MONTH_DAYS, PERIOD_DAYS, day_of_year
+from surfgrid.sources.dimensions import Dimension
+from surfgrid.sources.source import Slot
+
+LONGEST_QUIET_GAP = 120
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july", "august"),
+    *("september", "october", "november", "december"),
+)
+_YEAR = r"(?:19|20)\d\d"
+_FORMS = (
+    (rf"(?:(?<![a-z])A|doy)({_YEAR}\d{{3}})(?!\d)", "%Y%j"),
+    (rf"(?<!\d)({_YEAR})[-_.](\d\d)[-_.](\d\d)(?!\d)", "%Y%m%d"),
+    (rf"(?<!\d)({_YEAR}\d{{4}})(?:\d{{4}}|\d{{6}})?(?!\d)", "%Y%m%d"),
+    (rf"(?<![\d])({_YEAR})[-_.]?(\d{{3}})(?![\da-z])", "%Y%j"),
+    (rf"(?<!\d)({_YEAR})[-_.m]?(\d\d)(?![\da-z])", "%Y%m"),
+)
+_DIGITS = {"%Y": r"\d{4}", "%j": r"\d{3}", "%m": r"\d\d?", "%d": r"\d\d?", "%y": r"\d\d"}
+
+
+class Moment(NamedTuple):
+    """When a step is. Year 0 is no year in particular."""
+
+    year: int
+    month: int
+    day: float
+    """Of the month, valued at noon; 0 for the whole month."""
+    ordinal: float = 0
+    """The day of its own year."""
+    year_length: int = DAYS_IN_YEAR
+    centred: bool = False
+    """It is already the middle of its interval."""
+    hour: float = 0
+
+    @classmethod
+    def on(cls, date: Any, centred: bool = False) -> "Moment":
+        hour = date.hour + date.minute / 60
+        shift = round(hour / 12 - 1) / 2 if centred else 0
+        ordinal = date.timetuple().tm_yday + shift
+        length = 360 if getattr(date, "calendar", "") == "360_day" else DAYS_IN_YEAR
+        return cls(date.year, date.month, date.day + shift, ordinal, length, centred, hour)
+
+    @classmethod
+    def on_day(cls, day: float) -> "Moment":
+        return cls(0, 1, day, day, centred=True)
+
+
+def date_in(name: str, pattern: str | None = None) -> Moment | None:
+    """The first date in the name of a file or band."""
+    if pattern:
+        shape = re.sub(r"%\w", lambda m: _DIGITS.get(m[0], "[a-z]+"), re.escape(pattern))
+    for form, layout in ((rf"(?<!\d)({shape})(?!\d)", pattern),) if pattern else _FORMS:
+        for match in re.finditer(form, name, re.IGNORECASE):
+            try:
+                date = datetime.datetime.strptime("".join(match.groups()), layout)
+            except ValueError:
+                continue
+            whole_month = "%d" not in layout and "%j" not in layout
+            return Moment(date.year, date.month, 0) if whole_month else Moment.on(date)
+    words = [] if pattern else re.findall(r"[a-z]+", name.lower())
+    months = [n for n, month in enumerate(_MONTHS, 1) if month in words or month[:3] in words]
+    if len(months) != 1:
+        return None
+    year = re.search(rf"(?<!\d){_YEAR}(?!\d)", name)
+    return Moment(int(year[0]) if year else 0, months[0], 0)
+
+
+def dates_in(names: Sequence[str], pattern: str | None = None) -> list[Moment | None]:
+    """A date for each name. Names that differ only by a number from 1 to 12 are months."""
+    moments = [date_in(name, pattern) for name in names]
+    if pattern or (all(moments) and len(set(moments)) > 1) or len(names) < 12:
+        return moments
+    numbers = [[int(digits) for digits in re.findall(r"\d+", name)] for name in names]
+    varying = [column for column in zip(*numbers, strict=False) if len(set(column)) > 1]
+    if len(varying) == 1 and set(varying[0]) == set(range(1, 13)):
+        return [Moment(0, month, 0) for month in varying[0]]
+    return moments
+
+
+def moments_along(dimension: Dimension, pattern: str | None = None) -> list[Moment | None]:
+    if dimension.has_time_units:
+        bounds = dimension.bounds
+        if bounds is not None and np.isfinite(bounds).all() and (np.diff(bounds) > 0).all():
+            spans = [b - a for a, b in map(dimension.times, bounds[:1])]
+            if spans[0].days <= 366:  # longer bounds are a climatology's first and last years
+                return [Moment.on(time, True) for time in dimension.times(bounds.mean(axis=1))]
+        return [Moment.on(time) for time in dimension.times()]
+    name, values = dimension.name.lower(), dimension.values
+    if values.dtype.kind in "iuf":
+        if name in ("dayofyear", "doy", "day_of_year") and 1 <= values.min() <= values.max() <= 366:
+            return [Moment.on_day(day) for day in values.tolist()]
+        if name in ("month", "months", "mon"):
+            first = 0 if values.tolist() == list(range(12)) else 1
+            if set(values.tolist()) <= set(range(first, 13)):
+                return [Moment(0, int(month) + 1 - first, 0) for month in values]
+    return dates_in(dimension.labels(), pattern)
+
+
+def stated_moments(dates: str | Sequence[str], count: int) -> list[Moment]:
+    """The moments that the `dates` key gives to `count` steps."""
+    if dates == "months":
+        moments = [Moment(step // 12, step % 12 + 1, 0) for step in range(-(-count // 12) * 12)]
+    elif dates == "periods":
+        moments = [Moment.on_day(day) for day in PERIOD_DAYS.tolist()]
+    elif isinstance(dates, str):
+        raise InputError(
+            f"`dates` is '{dates}'. Write 'months', 'periods', a pattern with % or a list."
+        )
+    else:
+        moments = [_stated(text) for text in dates]
+    if len(moments) != count:
+        raise InputError(
+            f"`dates` gives {len(moments)} dates for {count} steps. Give one for each."
+        )
+    return moments
+
+
+def _stated(text: str) -> Moment:
+    if text.isdigit() and 1 <= int(text) <= 12:
+        return Moment(0, int(text), 0)
+    if moment := date_in(text):
+        return moment
+    raise InputError(
+        f"'{text}' in `dates` is no date. Write it like 2016-01-17, or a month's number."
+    )
+
+
+def slots_of(moments: Sequence[Moment], composite_days: int | None = None) -> tuple[Slot, ...]:
+    """Group steps by their time of year."""
+    if _is_monthly(moments):
+        days = [float(MONTH_DAYS[moment.month - 1]) for moment in moments]
+    else:
+        by_date = [_day(moment) for moment in moments]
+        by_ordinal = [
+            moment.ordinal if moment.day and moment.year_length == DAYS_IN_YEAR else day
+            for moment, day in zip(moments, by_date, strict=True)
+        ]
+        # Composites that start on fixed days of the year change their dates in leap years.
+        is_ordinal = len(set(by_ordinal)) < len(set(by_date)) and len(set(by_date)) < DAYS_IN_YEAR
+        to_middle = ((composite_days or 1) - 1) / 2
+        days = [
+            day + (to_middle if moment.day and not moment.centred else 0)
+            for moment, day in zip(moments, by_ordinal if is_ordinal else by_date, strict=True)
+        ]
+    steps = defaultdict(list)
+    for step, day in enumerate(days):
+        steps[round((day - 0.5) % DAYS_IN_YEAR + 0.5, 6)].append(step)
+    return tuple(Slot(day, tuple(steps[day])) for day in sorted(steps))
+
+
+def _day(moment: Moment) -> float:
+    if not moment.day:
+        return float(MONTH_DAYS[moment.month - 1])
+    if moment.year_length != DAYS_IN_YEAR:
+        return (moment.ordinal - 0.5) * DAYS_IN_YEAR / moment.year_length + 0.5
+    return day_of_year(moment.month, moment.day)
+
+
+def _is_monthly(moments: Sequence[Moment]) -> bool:
+    """One step a month, stamped at its start, middle or end."""
+    months = sorted(12 * moment.year + moment.month for moment in moments)
+    if len(months) < 2 or np.diff(months).min() != 1:
+        return False
+    days = [moment.day for moment in moments]
+    return any(low <= min(days) and max(days) <= high for low, high in ((0, 1), (14, 17), (28, 31)))
+
+
+def coverage_warning(slots: Sequence[Slot]) -> str | None:
+    days = [slot.day for slot in slots]
+    gaps = np.diff([*days, days[0] + DAYS_IN_YEAR])
+    if gaps.max() <= LONGEST_QUIET_GAP:
+        return None
+    return (
+        f"its dates leave {gaps.max():.0f} days uncovered after day {days[gaps.argmax()]:.0f} "
+        "of the year, which are interpolated. Add files for that season."
+    )

@@ -1,0 +1,216 @@
+"""The part of one file that an input asks for."""
+
+import fnmatch
+import math
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from surfgrid.arrays import Array, Mask
+from surfgrid.errors import InputError, suggestion
+from surfgrid.grids.lattice import Window
+from surfgrid.sources.dimensions import Dimension, dimension_of
+from surfgrid.sources.packing import Encoding, Packing
+from surfgrid.sources.readers.container import (
+    Container,
+    Georeference,
+    Key,
+    MissingCrsError,
+    Variable,
+)
+
+
+class Quality(NamedTuple):
+    """A pixel is kept if the chosen bits of its flag are at most `worst`."""
+
+    pattern: str
+    bits: int
+    worst: int
+
+
+@dataclass(frozen=True)
+class Request:
+    """The keys that decide how a file is read. The `usual` ones are a preset's."""
+
+    variables: tuple[str, ...] = ()
+    usual_variables: tuple[tuple[str, ...], ...] = ()
+    """Alternatives, each with one name pattern for each variable."""
+    components: tuple[str, ...] = ()
+    select: tuple[tuple[str, float | str], ...] = ()
+    nodata: tuple[float, ...] | None = None
+    valid_range: tuple[float, float] | None = None
+    crs: str | None = None
+    usual_crs: str | None = None
+    quality: Quality | None = None
+    zero_codes: tuple[int, ...] = ()
+    """Stored flags that stand for a value of zero."""
+
+
+class Layer:
+    """One or more variables on one lattice. A plane is an index into the dimensions left over."""
+
+    def __init__(self, container: Container, request: Request) -> None:
+        self._request = request
+        self.variables, self._bands = _choose(container, request)
+        first = self.variables[0]
+        self._y, self._x, self.placement = _georeference(container, first, request)
+        self.packings = [Packing.of(v, request.nodata, request.valid_range) for v in self.variables]
+        self.quality = _quality_layer(container, first, request.quality)
+        others = {
+            dim: dimension_of(container, dim, size)
+            for dim, size in zip(first.dims, first.shape, strict=True)
+            if dim not in (self._y, self._x)
+        }
+        if 0 in first.shape:
+            raise InputError(f"'{first.name}' is empty. Check `variable`, or get the file again.")
+        self._fixed = dict(_selected(others, dim, label) for dim, label in request.select)
+        self._component_dim = "band" if self._bands else self._find_components(others)
+        self.dimensions = [
+            dimension
+            for name, dimension in others.items()
+            if name not in self._fixed and name != self._component_dim
+        ]
+
+    def _find_components(self, dimensions: dict[str, Dimension]) -> str | None:
+        wanted = self._request.components
+        if len(wanted) < 2 or len(self.variables) > 1:
+            return None
+        fitting = [
+            dimension
+            for name, dimension in dimensions.items()
+            if dimension.size == len(wanted) and name not in self._fixed and not dimension.is_time
+        ]
+        if len(fitting) != 1:
+            raise InputError(
+                f"'{self.variables[0].name}' has no single dimension of length {len(wanted)}. "
+                f"Set `variable` to {len(wanted)} names, in the order {', '.join(wanted)}."
+            )
+        names = [plain(label) for label in fitting[0].labels()]
+        named = [[i for i, name in enumerate(names) if plain(part) in name] for part in wanted]
+        in_order = tuple(range(len(wanted)))
+        found = tuple(match[0] for match in named if len(match) == 1)
+        self._bands = found if tuple(sorted(found)) == in_order else in_order
+        return fitting[0].name
+
+    @property
+    def planes(self) -> int:
+        return math.prod(dimension.size for dimension in self.dimensions)
+
+    @property
+    def can_flag(self) -> bool:
+        """Whether something other than its value can make a pixel invalid."""
+        return self.quality is not None or self.variables[0].has_mask
+
+    @property
+    def block_shape(self) -> tuple[int, int]:
+        first = self.variables[0]
+        y, x = first.dims.index(self._y), first.dims.index(self._x)
+        if first.chunks:
+            return first.chunks[y], first.chunks[x]
+        return (1, first.shape[x]) if y < x else (first.shape[y], 1)
+
+    def read(
+        self, window: Window, plane: int, component: int, encoding: Encoding, owned: bool = True
+    ) -> Array:
+        rows, cols = self.placement.in_file(window)
+        at: dict[str, int | slice] = {**self._fixed, self._y: rows, self._x: cols}
+        for dimension in reversed(self.dimensions):
+            plane, at[dimension.name] = divmod(plane, dimension.size)
+        if self._component_dim:
+            at[self._component_dim], component = self._bands[component], 0
+        packing = self.packings[component]
+        stored = self._get(self.variables[component], at)
+        values = packing.view(np.ma.getdata(stored))
+        flagged: Mask | None = np.ma.getmaskarray(stored) if np.ma.isMA(stored) else None
+        if self.quality and (rule := self._request.quality):
+            flags = self._get(self.quality, at).astype(np.int32, copy=False)
+            flagged = (flags & rule.bits) > rule.worst
+        if self._request.zero_codes:
+            zero = np.isin(values, self._request.zero_codes)
+            values = np.where(zero, packing.dtype.type(0), values)
+            flagged = None if flagged is None else flagged & ~zero
+        return self.placement.upright(encoding.encode(values, packing, flagged, owned))
+
+    def _get(self, variable: Variable, at: dict[str, int | slice]) -> Array:
+        key: Key = tuple(at[dim] for dim in variable.dims)
+        values = variable.get(key)
+        return values.T if variable.dims.index(self._x) < variable.dims.index(self._y) else values
+
+
+def plain(name: str) -> str:
+    """A name without the case, spaces and punctuation that converters change."""
+    return re.sub(r"[^\w*]|_", "", name.lower())
+
+
+def _matching(names: list[str], pattern: str) -> list[str]:
+    if pattern in names:
+        return [pattern]
+    return [name for name in names if fnmatch.fnmatchcase(plain(name), plain(pattern))]
+
+
+def _choose(container: Container, request: Request) -> tuple[list[Variable], tuple[int, ...]]:
+    """The variables asked for; and the bands, where the names are those of bands."""
+    maps, wanted = container.maps(), max(len(request.components), 1)
+    if len(request.variables) not in (0, 1, wanted):
+        expected = f"one, or {wanted} ({', '.join(request.components)})" if wanted > 1 else "one"
+        raise InputError(f"`variable` has {len(request.variables)} names. Give {expected}.")
+    if maps == ["bands"]:
+        bands = container.variables["bands"]
+        if not request.variables or bands.shape[0] == 1 == wanted:
+            return [bands], ()
+        if len(request.variables) != wanted:
+            raise InputError(f"`variable` must name {wanted} bands, or be left out.")
+        dimension = dimension_of(container, "band", bands.shape[0])
+        return [bands], tuple(dimension.index(name, "variable") for name in request.variables)
+    names = [_named(container, maps, name) for name in request.variables] or _usual(maps, request)
+    variables = [container.variables[name] for name in names]
+    if len({frozenset(zip(v.dims, v.shape, strict=True)) for v in variables}) > 1:
+        raise InputError(f"{', '.join(names)} differ in their dimensions. Check `variable`.")
+    return variables, ()
+
+
+def _named(container: Container, maps: list[str], name: str) -> str:
+    found = [name] if name in container.variables else _matching(maps, name)
+    if len(found) != 1:
+        raise InputError(f"it has no map '{name}'. For `variable`, {suggestion(name, maps)}")
+    return found[0]
+
+
+def _usual(maps: list[str], request: Request) -> list[str]:
+    for patterns in request.usual_variables:
+        found = [_matching(maps, pattern) for pattern in patterns]
+        if all(len(names) == 1 for names in found):
+            return [names[0] for names in found]
+    if not maps:
+        raise InputError("it holds no map. Check `path`.")
+    if len(maps) > 1:
+        listed = ", ".join(maps[:12]) + (", ..." if len(maps) > 12 else "")
+        raise InputError(f"it holds {len(maps)} maps. Set `variable`: {listed}.")
+    return maps
+
+
+def _georeference(container: Container, variable: Variable, request: Request) -> Georeference:
+    try:
+        return container.georeference(variable, request.crs)
+    except MissingCrsError:
+        if not request.usual_crs:
+            raise
+        return container.georeference(variable, request.usual_crs)
+
+
+def _quality_layer(container: Container, data: Variable, rule: Quality | None) -> Variable | None:
+    if rule is None:
+        return None
+    pattern = rule.pattern.format(band=data.name.rpartition("_")[2])
+    found = [container.variables[name] for name in _matching(container.maps(), pattern)]
+    return next((flags for flags in found if set(flags.dims) <= set(data.dims)), None)
+
+
+def _selected(dimensions: dict[str, Dimension], name: str, label: float | str) -> tuple[str, int]:
+    found = _matching(list(dimensions), name)
+    if len(found) != 1:
+        fix = f"In `select`, {suggestion(name, dimensions)}" if dimensions else "Remove `select`."
+        raise InputError(f"it has no dimension '{name}' to select from. {fix}")
+    return found[0], dimensions[found[0]].index(label, "select")

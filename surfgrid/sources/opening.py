@@ -1,0 +1,182 @@
+"""From an `[inputs.x]` table to sources, validated from metadata alone."""
+
+import contextlib
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from surfgrid.errors import InputError
+from surfgrid.sources import mosaic, scaling, timeline
+from surfgrid.sources.dates import coverage_warning, slots_of
+from surfgrid.sources.files import find_files
+from surfgrid.sources.handles import close_files
+from surfgrid.sources.layer import Request
+from surfgrid.sources.legend import LandClasses, Legend, legend_names, load_legend
+from surfgrid.sources.maps import Map, open_map
+from surfgrid.sources.packing import Encoding
+from surfgrid.sources.presets import PresetKeys, preset_keys, request_for
+from surfgrid.sources.source import LAND_COVER, Input, Source
+from surfgrid.sources.spec import SourceSpec
+from surfgrid.sources.survey import Entry, survey
+
+__all__ = ["Map", "close_files", "open_map", "open_source", "open_sources"]
+
+_WPS_LEGENDS = {"USGS": "usgs", "MODIFIED_IGBP_MODIS_NOAH": "igbp-noah"}
+
+
+def open_sources(
+    input: Input, spec: SourceSpec, base: Path, classes: LandClasses | None = None
+) -> tuple[Source, ...]:
+    """One source for each pixel grid among the files, to be stacked in this order."""
+    with _naming_input(input):
+        preset = preset_keys(spec.dataset, input.name)
+        request = request_for(spec, preset, input.components)
+        files = find_files(spec.paths, base, spec.storage_options)
+        entries = survey(files, request, preset.tiling)
+        legend = _legend(input, spec, preset, entries[0], classes, base)
+        groups = mosaic.aligned_groups(entries)
+        sources = [_source(input, spec, preset, request, legend, group) for group in groups]
+        for group, source in zip(groups, sources, strict=True):
+            if [slot.day for slot in source.slots] != [slot.day for slot in sources[0].slots]:
+                raise InputError(
+                    f"{group[0].file} is not on the pixel grid of {files[0].name}, so they make "
+                    "no series. Narrow `path`."
+                )
+    # The gaps of one part must leave room for the next.
+    return (*(replace(source, nodata_is_sea=False) for source in sources[:-1]), sources[-1])
+
+
+def open_source(
+    input: Input, spec: SourceSpec, base: Path, classes: LandClasses | None = None
+) -> Source:
+    """The source of files that share one pixel grid."""
+    first, *others = open_sources(input, spec, base, classes)
+    if others:
+        raise InputError(
+            f"{first.label} and {others[0].label} differ in pixel grid. Narrow `path`."
+        )
+    return first
+
+
+@contextlib.contextmanager
+def _naming_input(input: Input) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"[inputs.{input.name}] {error}") from error
+
+
+def _legend(
+    input: Input,
+    spec: SourceSpec,
+    preset: PresetKeys,
+    entry: Entry,
+    classes: LandClasses | None,
+    base: Path,
+) -> Legend | None:
+    if input.name != LAND_COVER.name:
+        if spec.legend:
+            raise InputError("only land cover has a legend. Remove `legend`.")
+        return None
+    if classes is None:
+        return None
+    name = spec.legend or preset.legend or _WPS_LEGENDS.get(entry.attrs.get("MMINLU", ""))
+    if name is None:
+        raise InputError(
+            f"{entry.file}: the meaning of its codes is unknown. Set `dataset`, or set `legend` "
+            f"to a CSV file or one of: {', '.join(legend_names(classes))}."
+        )
+    return load_legend(name, classes, base)
+
+
+def _source(
+    input: Input,
+    spec: SourceSpec,
+    preset: PresetKeys,
+    request: Request,
+    legend: Legend | None,
+    entries: Sequence[Entry],
+) -> Source:
+    lattice, extents = mosaic.lay_out(entries)
+    if input.time == "static":
+        steps, moments, notes = timeline.single_map(entries, extents)
+    else:
+        steps, moments, notes = timeline.series(entries, extents, spec.dates)
+    pieces = mosaic.pieces_of(lattice, extents, steps)
+    packings = list(dict.fromkeys(packing for entry in entries for packing in entry.packings))
+    unpacking = scaling.unpacking(packings, spec, preset)
+    has_gaps = mosaic.has_gaps(lattice, pieces) or any(entry.can_flag for entry in entries)
+    encoding = Encoding.common(packings, has_gaps, unpacks=unpacking is None)
+    if input.kind == "classes":
+        if spec.scale not in (None, 1) or spec.offset or spec.clip_min is not None:
+            raise InputError("classes cannot be scaled. Remove `scale`, `offset` and `clip_min`.")
+        encoding = _class_encoding(encoding, legend, spec.scale is None and unpacking != (1, 0))
+    raster = mosaic.assemble(entries, lattice, pieces, encoding, request)
+    scale, offset = (1.0, 0.0)
+    if input.kind == "continuous":
+        scale, offset = _scaling(input, spec, preset, entries, raster, unpacking or (1.0, 0.0))
+
+    slots = slots_of(moments, spec.composite_days or preset.composite_days) if moments else ()
+    warnings = [*notes, coverage_warning(slots) if slots else None]
+    if request.quality and not all(entry.has_quality for entry in entries):
+        warnings.append("no quality layer was found, so cloudy and poor pixels are kept.")
+    others = f" and {len(entries) - 1} more" if len(entries) > 1 else ""
+    label = f"{input.name} ({entries[0].file.name}{others})"
+    clip_min = preset.clip_min if spec.clip_min is None else spec.clip_min
+    return Source(
+        input,
+        label,
+        raster,
+        _fingerprint(entries, raster, (scale, offset, slots, clip_min)),
+        scale,
+        offset,
+        slots,
+        clip_min,
+        preset.nodata_is_sea if spec.nodata_is_sea is None else spec.nodata_is_sea,
+        legend,
+        spec.credit or preset.credit,
+        tuple(f"{label}: {warning}" for warning in warnings if warning),
+    )
+
+
+def _class_encoding(stored: Encoding, legend: Legend | None, is_packed: bool) -> Encoding:
+    """Classes are always integers, whatever the files hold."""
+    if stored.dtype.kind != "f" and not is_packed:
+        return stored
+    is_small = legend is None or max(map(abs, legend.codes)) < 2**15
+    dtype = np.dtype(np.int16 if is_small else np.int32)
+    return Encoding(dtype, int(np.iinfo(dtype).min), is_packed)
+
+
+def _scaling(
+    input: Input,
+    spec: SourceSpec,
+    preset: PresetKeys,
+    entries: Sequence[Entry],
+    raster: mosaic.Mosaic,
+    unpacking: tuple[float, float],
+) -> tuple[float, float]:
+    scale, offset = unpacking
+    factor = scaling.unit_factor(input.units, entries, spec, preset)
+    # Files say "1" of anything that has no dimension, per cent included.
+    unsure = factor is None or (not spec.units and entries[0].attrs.get("units") == "1")
+    if input.units == "%" and unsure:
+        try:
+            factor = scaling.per_cent_factor(raster, scale, offset)
+        except InputError as error:
+            raise InputError(f"{entries[0].file}: {error}") from error
+        finally:
+            for entry in entries:
+                close_files(entry.file.location.url)
+    return scale * (factor or 1), offset * (factor or 1)
+
+
+def _fingerprint(entries: Sequence[Entry], raster: mosaic.Mosaic, keys: object) -> str:
+    digest = hashlib.sha256(repr((raster.lattice, raster.encoding, raster.request, keys)).encode())
+    digest.update(raster.pieces.tobytes())
+    for entry in entries:
+        digest.update(repr((entry.file, entry.parts, entry.packings)).encode())
+    return digest.hexdigest()[:32]

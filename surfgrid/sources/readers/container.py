@@ -1,0 +1,95 @@
+"""What every format is reduced to: named arrays of stored values, and where they lie."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surfgrid.arrays import Array
+from surfgrid.errors import InputError
+from surfgrid.sources.placement import Placement
+
+Key = tuple[int | slice, ...]
+
+
+class MissingCrsError(InputError):
+    def __init__(self, message: str = "") -> None:
+        super().__init__(
+            message or "it names no coordinate system. Set `crs`, such as 'EPSG:4326' for lon/lat."
+        )
+
+
+def truncated(size: int, expected: int) -> InputError:
+    cause = "is truncated" if size < expected else "does not match its description"
+    return InputError(
+        f"it {cause}: it has {size:,} bytes where {expected:,} are expected. Download it again."
+    )
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array as stored, with CF's names for its attributes. `get` may return a masked array."""
+
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    attrs: Mapping[str, Any]
+    get: Callable[[Key], Array]
+    chunks: tuple[int, ...] | None = None
+    has_mask: bool = False
+
+    def values(self) -> Array:
+        return np.asarray(self.get((slice(None),) * len(self.dims)))
+
+    def text(self, attribute: str) -> str:
+        return str(self.attrs.get(attribute, "")).strip()
+
+    def numbers(self, attribute: str) -> tuple[float, ...]:
+        """An attribute's numbers, even if they were stored as text."""
+        value = self.attrs.get(attribute, ())
+        if isinstance(value, str):
+            value = value.strip("{}[] ").replace(",", " ").split()
+            try:
+                return tuple(float(word) for word in value)
+            except ValueError:
+                return ()
+        return tuple(item for item in np.ravel(value).tolist() if isinstance(item, int | float))
+
+
+def labels(dim: str, values: Any) -> Variable:
+    """A coordinate that is already in memory."""
+    array = np.asarray(values)
+    return Variable(dim, (dim,), array.shape, array.dtype, {}, array.__getitem__)
+
+
+class Georeference(NamedTuple):
+    y_dim: str
+    x_dim: str
+    placement: Placement
+
+
+class Container(ABC):
+    """An open file."""
+
+    variables: dict[str, Variable]
+
+    @abstractmethod
+    def georeference(self, variable: Variable, crs: str | None) -> Georeference:
+        """Where a variable lies. `crs` replaces the file's own."""
+
+    def maps(self) -> list[str]:
+        """The variables that could be the input."""
+        return [name for name, variable in self.variables.items() if len(variable.dims) >= 2]
+
+    def parts(self) -> list[str]:
+        """Other local files on which the values depend."""
+        return []
+
+    def check_complete(self) -> None:  # noqa: B027
+        """Refuse a truncated file, where the format's library would not."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release the file."""

@@ -1,0 +1,157 @@
+"""Which reader a file needs, judged by its content."""
+
+import contextlib
+import gzip
+import shutil
+import tarfile
+import tempfile
+import threading
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from surfgrid.errors import InputError, SurfgridError
+from surfgrid.sources.files import ARCHIVE_SUFFIXES, FOLDER, File, is_raster_name, local_file
+from surfgrid.sources.readers.container import Container
+from surfgrid.storage import Location, without_secrets
+
+# The netCDF, HDF5 and HDF4 libraries allow one thread at a time in the whole process.
+LIBRARY_LOCK = threading.RLock()
+_READ_IN_PLACE = (".tif", ".tiff", ".jp2")
+_HEADED = (".dem", ".bil", ".img")
+
+
+@contextlib.contextmanager
+def naming(file: object) -> Iterator[None]:
+    """Turn whatever goes wrong with a file into an InputError that names it."""
+    try:
+        yield
+    except InputError as error:
+        if str(file) in str(error):
+            raise
+        raise InputError(f"{file}: {error}") from error
+    except (SurfgridError, MemoryError):
+        raise
+    except Exception as error:  # each library has its own family of errors
+        reason = without_secrets(" ".join(str(error.__cause__ or error).split()))[:200]
+        raise InputError(
+            f"{file} cannot be read ({reason.rstrip('.')}). It may be truncated, damaged or no "
+            "raster: check `path`, or download it again."
+        ) from error
+
+
+class OpenFile:
+    """A container, the lock that guards it, and the temporary copy that it may need."""
+
+    def __init__(self, file: File) -> None:
+        self._cleanup = contextlib.ExitStack()
+        self.lock = threading.RLock()
+        try:
+            self._readable = self._readable_form(file)
+            self.is_copy = self._readable != file
+            self.container = self._open(self._readable)
+        except BaseException:
+            self._cleanup.close()
+            raise
+        self._cleanup.callback(self.container.close)
+        self.closed = False
+
+    def close(self) -> None:
+        with self.lock:
+            self.closed = True
+            self._cleanup.close()
+
+    def _readable_form(self, file: File) -> File:
+        in_place = file.size == FOLDER or (file.size and file.suffix in _READ_IN_PLACE)
+        if not (file.location.is_local or in_place):
+            file = _download(file, self._scratch())
+        if file.suffix in ARCHIVE_SUFFIXES:
+            file = _unpack(file, self._scratch())
+        return file
+
+    def _scratch(self) -> Path:
+        return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="surfgrid-")))
+
+    def _open(self, file: File) -> Container:
+        if file.size == FOLDER:
+            return _open_folder(file)
+        if not file.size:
+            raise InputError("it is empty. Download it again.")
+        start = file.location.read(0, 16) if file.location.is_local else b""
+        if start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+            from surfgrid.sources.readers.netcdf import NetcdfFile
+
+            self.lock = LIBRARY_LOCK
+            with self.lock:
+                return NetcdfFile(file)
+        if start.startswith(b"\x0e\x03\x13\x01"):
+            from surfgrid.sources.readers.hdf4 import Hdf4File
+
+            self.lock = LIBRARY_LOCK
+            with self.lock:
+                return Hdf4File(file)
+        if start.lstrip().lower().startswith((b"<!doctype html", b"<html")):
+            raise InputError("it is a web page, perhaps a login form. Download the data again.")
+        from surfgrid.sources.readers import headerless
+
+        if headerless.is_glcc(file, start):
+            return headerless.GlccImage(file)
+        if file.suffix == ".hgt":
+            headerless.check_hgt(file)
+        from surfgrid.sources.readers.gdal import GdalFile
+
+        return GdalFile(file)
+
+
+def _open_folder(folder: File) -> Container:
+    if folder.suffix != ".zarr" and (folder.location / "index").exists():
+        from surfgrid.sources.readers.wps import WpsFolder
+
+        return WpsFolder(folder)
+    from surfgrid.sources.readers.zarr_group import ZarrGroup
+
+    return ZarrGroup(folder)
+
+
+def _download(file: File, folder: Path) -> File:
+    def fetch(location: Location) -> None:
+        location.retrying(lambda: location.fs.get_file(location.url, str(folder / location.name)))
+
+    if file.suffix == ".vrt":
+        raise InputError("a remote VRT is not followed. Give the URLs of its tiles as `path`.")
+    fetch(file.location)
+    if file.suffix in _HEADED:
+        stem, _, suffix = file.name.rpartition(".")
+        for companion in ("HDR", "PRJ") if suffix.isupper() else ("hdr", "prj"):
+            with contextlib.suppress(FileNotFoundError):
+                fetch(file.location.parent / f"{stem}.{companion}")
+    return local_file(str(folder / file.name))
+
+
+def _unpack(file: File, folder: Path) -> File:
+    """Unpack an archive of one raster and its companions. Folders inside it are flattened."""
+    for name, stream in _members(file):
+        with stream, (folder / PurePosixPath(name).name).open("wb") as copy:
+            shutil.copyfileobj(stream, copy, 2**20)
+    unpacked = sorted(folder.iterdir())
+    rasters = [path for path in unpacked if is_raster_name(path.name) or len(unpacked) == 1]
+    if len(rasters) != 1:
+        raise InputError(f"it holds {len(rasters)} rasters, not one. Unpack it, and set `path`.")
+    return local_file(str(rasters[0]))
+
+
+def _members(file: File) -> Iterator[tuple[str, IO[bytes] | gzip.GzipFile]]:
+    path = file.location.url
+    if file.suffix == ".zip":
+        with zipfile.ZipFile(path) as archive:
+            for entry in archive.infolist():
+                if not entry.is_dir():
+                    yield entry.filename, archive.open(entry)
+    elif file.name.lower().endswith((".tar", ".tgz", ".tar.gz")):
+        with tarfile.open(path) as bundle:
+            for member in bundle:
+                if member.isfile() and (stream := bundle.extractfile(member)):
+                    yield member.name, stream
+    else:
+        yield file.name[: -len(".gz")], gzip.open(path)  # noqa: SIM115

@@ -1,0 +1,83 @@
+"""netCDF, classic and version 4, including WRF's geo_em files."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from surfgrid.sources.files import File
+from surfgrid.sources.placement import Placement
+from surfgrid.sources.readers.cf import CfContainer
+from surfgrid.sources.readers.container import Georeference, Variable, truncated
+
+_CHUNK_CACHE_BYTES = 4 * 2**20
+
+
+class NetcdfFile(CfContainer):
+    def __init__(self, file: File) -> None:
+        self._file = file
+        self._dataset = netCDF4.Dataset(file.location.url)
+        self._dataset.set_auto_maskandscale(False)
+        self.variables = {}
+        self._add(self._dataset, "")
+
+    def _add(self, group: Any, prefix: str) -> None:
+        for name, stored in group.variables.items():
+            chunks, dtype, attrs = stored.chunking(), np.dtype(stored.dtype), dict(stored.__dict__)
+            if isinstance(chunks, list):
+                stored.set_var_chunk_cache(size=_CHUNK_CACHE_BYTES)
+            if dtype.kind in "if" and dtype.itemsize > 1:
+                attrs.setdefault("_DefaultFillValue", netCDF4.default_fillvals[dtype.str[1:]])
+            self.variables[prefix + name] = Variable(
+                prefix + name,
+                stored.dimensions,
+                stored.shape,
+                dtype,
+                attrs,
+                stored.__getitem__,
+                tuple(chunks) if isinstance(chunks, list) else None,
+            )
+        for name, child in group.groups.items():
+            self._add(child, f"{prefix}{name}/")
+
+    def georeference(self, variable: Variable, crs: str | None) -> Georeference:
+        if variable.dims[-2:] != ("south_north", "west_east") or "MAP_PROJ" not in vars(
+            self._dataset
+        ):
+            return super().georeference(variable, crs)
+        from surfgrid.grids.wrf import read_geo_em
+
+        (lattice,) = read_geo_em(Path(self._file.location.url)).panels
+        return Georeference("south_north", "west_east", Placement(lattice))
+
+    def check_complete(self) -> None:
+        """The library reads past the end of a classic file, and gives zeros."""
+        if self._dataset.data_model.startswith("NETCDF3"):
+            needed = _least_classic_size(self._dataset)
+            if self._file.size < needed:
+                raise truncated(self._file.size, needed)
+
+    def close(self) -> None:
+        self._dataset.close()
+
+
+def _least_classic_size(dataset: Any) -> int:
+    """Header and data of the classic format, whose every item is padded to four bytes."""
+
+    def counted(item: Any) -> int:
+        size = len(item.encode("ascii", "replace")) if isinstance(item, str) else item.nbytes
+        return 4 + -(-size // 4) * 4
+
+    def attributes(owner: Any) -> int:
+        return 8 + sum(
+            counted(name) + 4 + counted(value if isinstance(value, str) else np.asarray(value))
+            for name, value in vars(owner).items()
+        )
+
+    size = 24 + attributes(dataset) + sum(counted(name) + 4 for name in dataset.dimensions)
+    for name, variable in dataset.variables.items():
+        size += counted(name) + 16 + 4 * variable.ndim + attributes(variable)
+        size += math.prod(variable.shape) * variable.dtype.itemsize
+    return size

@@ -1,0 +1,82 @@
+"""The scale and offset that take stored values to an input's units."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from surfgrid.errors import InputError
+from surfgrid.grids.lattice import Window
+from surfgrid.sources.mosaic import Mosaic
+from surfgrid.sources.packing import Packing
+from surfgrid.sources.presets import PresetKeys
+from surfgrid.sources.spec import SourceSpec
+from surfgrid.sources.survey import Entry
+from surfgrid.sources.units import conversion, stated_conversion
+
+_SAMPLE_SIDE = 64
+_SAMPLE_PLACES = 7
+
+
+def unpacking(
+    packings: Collection[Packing], spec: SourceSpec, preset: PresetKeys
+) -> tuple[float, float] | None:
+    """The one scale and offset for all files; None if each needs its own. Keys replace files'."""
+    pairs = set()
+    for packing in packings:
+        scale = packing.scale
+        if preset.scale and (packing.dtype.kind != "f" or scale != 1):
+            scale = preset.scale
+        pairs.add((spec.scale or scale, packing.offset if spec.offset is None else spec.offset))
+    if len(pairs) > 1 and (spec.scale or spec.offset is not None):
+        raise InputError(
+            "the files differ in their own scales or offsets. Set both `scale` and `offset`, "
+            "or neither."
+        )
+    return pairs.pop() if len(pairs) == 1 else None
+
+
+def unit_factor(
+    target: str, entries: Collection[Entry], spec: SourceSpec, preset: PresetKeys
+) -> float | None:
+    """The factor to the `target` units, if a key or the files state theirs."""
+    if spec.units:
+        return stated_conversion(spec.units, target)
+    if spec.scale:
+        # The file's units describe its own scaling, which the key has replaced.
+        return None
+    if preset.units and not (
+        preset.scale and any(e.packings[0].dtype.kind == "f" for e in entries)
+    ):
+        return conversion(preset.units, target)
+    stated = {str(entry.attrs.get("units", "")): entry for entry in entries}
+    factors = {conversion(units, target) for units in stated}
+    if len(factors - {None}) > 1:
+        raise InputError(f"the files are in different units: {', '.join(stated)}. Narrow `path`.")
+    return next(iter(factors - {None}), None)
+
+
+def per_cent_factor(raster: Mosaic, scale: float, offset: float) -> float:
+    """Tell fractions from per cent by a sample of pixels, where nothing states which they are."""
+    sample = _sample(raster) * scale + offset
+    largest = float(sample.max()) if sample.size else 0.0
+    if 0 < largest <= 1 + 1e-6 and np.any((sample > 0) & (sample < 1)):
+        return 100.0
+    if 10 < largest <= 100:
+        return 1.0
+    seen = f"values reach {largest:g}" if sample.size else "a sample held no data"
+    raise InputError(
+        f"its units are not stated, and {seen}. Set `units` to '%', 'fraction' or 'g/kg'."
+    )
+
+
+def _sample(raster: Mosaic) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
+    pieces = raster.pieces[:, :: max(raster.pieces.shape[1] // 4, 1)]
+    found = [np.empty(0)]
+    for step, _, _, south, north, west, east in pieces.T.tolist():
+        extent = Window.of(south, north, west, east).intersection(raster.lattice.whole)
+        for row in np.linspace(south, north, _SAMPLE_PLACES + 2)[1:-1].astype(int):
+            for col in np.linspace(west, east, _SAMPLE_PLACES + 2)[1:-1].astype(int):
+                window = Window.of(row, row, col, col).grown(_SAMPLE_SIDE // 2, _SAMPLE_SIDE // 2)
+                if (values := raster.read(window.intersection(extent), step)) is not None:
+                    found.append(values[raster.encoding.holds_data(values)])
+    return np.concatenate(found)
