@@ -50,7 +50,8 @@ class Cells:
 
     def lacks(self, name: str) -> Mask:
         """The cells where a mean has no value."""
-        return np.isnan(self.means[name].reshape(-1, self.lat.size)[0])
+        values = self.means[name]
+        return np.asarray(np.isnan(values[(0,) * (values.ndim - 1)]))
 
     def mean_or_default(self, name: str, default: float | Floats) -> Floats:
         """A mean, with `default` and the flag `<name>_default` where it has no value."""

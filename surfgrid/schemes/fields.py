@@ -27,7 +27,7 @@ class Field:
     scale: Literal["linear", "log", "diverging", "classes", "flags"] = "linear"
 
     def attrs(self) -> dict[str, Any]:
-        """CF attributes. The range is not CF's `valid_range`, by which readers would hide faults."""
+        """CF attributes. The range is not `valid_range`, by which readers would hide faults."""
         attrs = {
             "long_name": self.description,
             "units": self.units,

@@ -1,0 +1,144 @@
+"""The inputs, fields, flags and identities that every scheme has."""
+
+import numpy as np
+
+from surfgrid.arrays import Floats, Mask
+from surfgrid.schemes.cells import Cells
+from surfgrid.schemes.fields import Field, Identity
+from surfgrid.sources.legend import LandClasses
+from surfgrid.sources.source import LAND_COVER, SEA_MASK, Input
+
+HEIGHT_RANGE = (-500.0, 9000.0)
+
+ELEVATION = Input(
+    "elevation", "height above sea level", "m", valid_range=HEIGHT_RANGE, fallback="flat, at 0 m"
+)
+
+COMMON_INPUTS = (LAND_COVER, SEA_MASK, ELEVATION)
+
+COMMON_FLAGS = (
+    "land_cover_from_neighbour",
+    "elevation_from_neighbour",
+    "elevation_default",
+    "orography_unresolved",
+)
+
+
+def input_flags(*inputs: Input) -> tuple[str, ...]:
+    """The ways in which each of these inputs can be stood in for."""
+    return tuple(
+        f"{item.name}_{how}"
+        for item in inputs
+        for how, possible in (
+            ("filled_in_time", item.time != "static"),
+            ("from_neighbour", True),
+            ("default", True),
+        )
+        if possible
+    )
+
+
+def common_fields(elevation: str = "mean elevation") -> tuple[Field, ...]:
+    """`elevation` describes that field, which a scheme may filter."""
+    return (
+        Field(
+            "class_fraction",
+            "1",
+            "fraction of the cell in each land class",
+            (0, 1),
+            dims=("land_class",),
+            land_only=False,
+            rpn_name="VF",
+        ),
+        Field(
+            "land_fraction",
+            "1",
+            "fraction of the cell that is land, glaciers included",
+            (0, 1),
+            land_only=False,
+            standard_name="land_area_fraction",
+            rpn_name="MG",
+            colours="cividis",
+        ),
+        Field(
+            "cell_area",
+            "m2",
+            "area of the cell",
+            (0, 5.2e14),
+            land_only=False,
+            standard_name="cell_area",
+            rpn_name="AREA",
+        ),
+        Field(
+            "elevation",
+            "m",
+            elevation,
+            HEIGHT_RANGE,
+            land_only=False,
+            standard_name="surface_altitude",
+            rpn_name="ME",
+            colours="terrain",
+        ),
+        Field(
+            "elevation_std",
+            "m",
+            "standard deviation of the elevation within the cell",
+            (0, 4750),
+            land_only=False,
+            rpn_name="MSTD",
+            colours="magma_r",
+        ),
+        Field(
+            "quality",
+            "1",
+            "where values were filled, defaulted or limited",
+            (0, 2**32 - 1),
+            land_only=False,
+            rpn_name="QUAL",
+            scale="flags",
+        ),
+    )
+
+
+def common_identities(classes: LandClasses) -> tuple[Identity, ...]:
+    is_water = ~classes.is_land
+    return (
+        Identity(
+            "the class fractions sum to 1",
+            ("class_fraction",),
+            lambda f: f["class_fraction"].sum(axis=0) - 1,
+        ),
+        Identity(
+            "land_fraction = 1 - the water classes' fractions",
+            ("land_fraction", "class_fraction"),
+            lambda f: f["land_fraction"] + f["class_fraction"][is_water].sum(axis=0) - 1,
+        ),
+    )
+
+
+def as_stored(values: Floats) -> Floats:
+    """Rounded to float32, so that a threshold acts on the very value that users see."""
+    return values.astype(np.float32).astype(np.float64)
+
+
+def is_resolved(cells: Cells) -> Mask:
+    """Where the elevation's pixels are at most half a cell wide, and so show subgrid relief."""
+    # Equal widths must not flicker with the rounding of areas.
+    return cells.relief.pixel_size <= cells.spacing * (0.5 + 1e-9)
+
+
+def subgrid_variance(cells: Cells) -> Floats:
+    """The variance of the elevation within cells (m²); 0 where it is not resolved."""
+    return np.where(is_resolved(cells), np.maximum(cells.relief.variance, 0.0), 0.0)
+
+
+def derive_common(cells: Cells) -> dict[str, Floats]:
+    """The common fields, apart from `quality`."""
+    cells.flag("orography_unresolved", ~is_resolved(cells) & (cells.land_fraction > 0))
+    return {
+        "class_fraction": np.clip(cells.class_fraction, 0.0, 1.0),
+        "land_fraction": np.clip(cells.land_fraction, 0.0, 1.0),
+        "cell_area": cells.area,
+        "elevation": cells.relief.mean,
+        "elevation_std": np.sqrt(subgrid_variance(cells)),
+    }

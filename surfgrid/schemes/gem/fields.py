@@ -1,0 +1,211 @@
+"""The GEM scheme's fields. Water values are those of GEM's own tables, where it has one."""
+
+from functools import partial
+
+from surfgrid.schemes.common import HEIGHT_RANGE, common_fields
+from surfgrid.schemes.fields import Field
+from surfgrid.schemes.gem.parameters import (
+    EMISSIVITY_RANGE,
+    LAI_RANGE,
+    LOCAL_ROUGHNESS_RANGE,
+    PLANT_RANGES,
+)
+from surfgrid.schemes.gem.roughness import REFERENCE_HEIGHT_RANGE
+
+SEASONAL = ("period",)
+
+_anywhere = partial(Field, land_only=False)
+_relief = partial(_anywhere, colours="magma_r")
+_cover = partial(Field, units="1", valid_range=(0, 1), dims=SEASONAL, colours="YlGn")
+_leaf_area = partial(_cover, units="m2 m-2", valid_range=LAI_RANGE)
+_albedo = partial(_cover, water_value=0.13, colours="cividis")
+_emissivity = partial(
+    Field, units="1", valid_range=EMISSIVITY_RANGE, water_value=0.99, colours="plasma"
+)
+_roughness = partial(Field, units="m", scale="log", colours="viridis")
+_thermal = partial(_roughness, valid_range=(1e-6, 10))
+_texture = partial(Field, units="%", valid_range=(0, 100), colours="YlOrBr")
+
+LAND_COVER_FIELDS = (
+    Field(
+        "glacier_fraction",
+        "1",
+        "fraction of the land under glaciers",
+        (0, 1),
+        rpn_name="GA",
+        colours="Blues",
+    ),
+    _anywhere(
+        "lake_fraction",
+        "1",
+        "fraction of the cell in lakes",
+        (0, 1),
+        rpn_name="LAKF",
+        colours="Blues",
+    ),
+    _anywhere(
+        "dominant_class", "1", "most common land class", (1, 26), rpn_name="VG", scale="classes"
+    ),
+)
+
+OROGRAPHY_FIELDS = (
+    _anywhere(
+        "elevation_unfiltered",
+        "m",
+        "mean elevation before the filter",
+        HEIGHT_RANGE,
+        rpn_name="MENF",
+        colours="terrain",
+    ),
+    _relief(
+        "small_scale_std", "m", "standard deviation of relief below 5 km", (0, 7000), rpn_name="SSS"
+    ),
+    _relief(
+        "launching_height", "m", "launching height of gravity waves", (0, 14000), rpn_name="LH"
+    ),
+    _relief("slope_xx", "1", "mean squared subgrid slope along x", (0, 100), rpn_name="Y7"),
+    _relief("slope_yy", "1", "mean squared subgrid slope along y", (0, 100), rpn_name="Y8"),
+    _anywhere(
+        "slope_xy",
+        "1",
+        "mean product of the subgrid slopes along x and y",
+        (-100, 100),
+        rpn_name="Y9",
+        colours="RdBu_r",
+        scale="diverging",
+    ),
+)
+
+VEGETATION_FIELDS = (
+    _cover("veg_high", description="cover of high vegetation", dims=(), rpn_name="VEGH"),
+    _cover("veg_low", description="cover of low vegetation", rpn_name="VEGL"),
+    _cover("veg", description="cover of all vegetation", rpn_name="K1"),
+    _cover("veg_crops", description="cover of vegetation within cropland", rpn_name="VEGC"),
+    _leaf_area("lai", description="leaf area index of the vegetated land", rpn_name="J4"),
+    _leaf_area("lai_high", description="leaf area index of high vegetation", rpn_name="LAIH"),
+    _leaf_area(
+        "lai_grid",
+        description="leaf area index of the whole cell",
+        standard_name="leaf_area_index",
+        rpn_name="LAIG",
+    ),
+)
+
+RADIATION_FIELDS = (
+    _albedo("albedo_bs", description="daily mean black-sky albedo of the land", rpn_name="ALBS"),
+    _albedo("albedo_ws", description="white-sky albedo of the land", rpn_name="AL"),
+    _albedo("albedo_ground_bs", description="black-sky albedo of bare ground", rpn_name="AGBS"),
+    _albedo("albedo_ground_ws", description="white-sky albedo of bare ground", rpn_name="ALGR"),
+    _albedo("albedo_veg_bs", description="black-sky albedo of vegetation", rpn_name="AVBS"),
+    _albedo("albedo_veg_ws", description="white-sky albedo of vegetation", rpn_name="AX"),
+    _emissivity(
+        "emissivity",
+        description="emissivity of the natural land",
+        dims=SEASONAL,
+        standard_name="surface_longwave_emissivity",
+        rpn_name="EMIB",
+    ),
+    _emissivity("emissivity_veg", description="emissivity of vegetation", rpn_name="EMVG"),
+    _emissivity("emissivity_ground", description="emissivity of bare ground", rpn_name="EMGR"),
+)
+
+ROUGHNESS_FIELDS = (
+    _roughness(
+        "z0m",
+        description="roughness length for momentum, with orography",
+        valid_range=(1e-5, 1500),
+        land_only=False,
+        standard_name="surface_roughness_length_for_momentum_in_air",
+        rpn_name="Z0",
+    ),
+    _roughness(
+        "z0m_local",
+        description="roughness length for momentum of the land cover alone",
+        valid_range=LOCAL_ROUGHNESS_RANGE,
+        rpn_name="ZVG2",
+        water_value=0.001,
+    ),
+    _relief("z0_topo", "m", "roughness length of the orography", (0, 1500), rpn_name="ZTOP"),
+    _relief(
+        "z_ref",
+        "m",
+        "height at which roughness is blended",
+        REFERENCE_HEIGHT_RANGE,
+        rpn_name="ZREF",
+    ),
+    _thermal(
+        "z0t_land",
+        description="thermal roughness length of land",
+        rpn_name="ZVGT",
+        water_value=2e-4,
+    ),
+    _thermal(
+        "z0t_glacier",
+        description="thermal roughness length of glaciers",
+        rpn_name="ZTGL",
+        water_value=2e-4,
+    ),
+    _thermal(
+        "z0t_water",
+        description="thermal roughness length of water",
+        land_only=False,
+        rpn_name="ZTWA",
+    ),
+    _thermal(
+        "z0t_sea_ice",
+        description="thermal roughness length of sea ice",
+        land_only=False,
+        rpn_name="ZTSI",
+    ),
+)
+
+SOIL_AND_PLANT_FIELDS = (
+    _texture("sand", description="sand in the soil", rpn_name="J1"),
+    _texture("clay", description="clay in the soil", rpn_name="J2"),
+    Field("drainage_density", "m-1", "drainage density", (0, 1), rpn_name="DRND", colours="Blues"),
+    Field(
+        "root_depth",
+        "m",
+        "depth of the root zone",
+        PLANT_RANGES["root_depth"],
+        standard_name="root_depth",
+        rpn_name="D2",
+        water_value=1,
+    ),
+    Field(
+        "rs_min",
+        "s m-1",
+        "minimum stomatal resistance",
+        PLANT_RANGES["rs_min"],
+        rpn_name="RS",
+        water_value=500,
+    ),
+    Field(
+        "gamma_v",
+        "hPa-1",
+        "response of the stomata to dry air",
+        PLANT_RANGES["gamma_v"],
+        rpn_name="GG",
+    ),
+    Field(
+        "r_gl",
+        "W m-2",
+        "light limit in the stomatal resistance",
+        PLANT_RANGES["r_gl"],
+        rpn_name="RG",
+        water_value=100,
+    ),
+    Field(
+        "runoff_b", "1", "form parameter of subgrid runoff", (1, 1), rpn_name="RUNB", water_value=1
+    ),
+)
+
+FIELDS = (
+    *common_fields("mean elevation after the 2Δx filter"),
+    *LAND_COVER_FIELDS,
+    *OROGRAPHY_FIELDS,
+    *VEGETATION_FIELDS,
+    *RADIATION_FIELDS,
+    *ROUGHNESS_FIELDS,
+    *SOIL_AND_PLANT_FIELDS,
+)

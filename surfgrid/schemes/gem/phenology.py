@@ -1,0 +1,68 @@
+"""The course of the year: greenness from NDVI, or else GEM's monthly tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surfgrid.arrays import Floats, Mask
+from surfgrid.kernels.greenness import stretch_to_range
+from surfgrid.schemes.cells import Cells
+from surfgrid.schemes.cover import Cover, Members
+from surfgrid.schemes.gem.parameters import MONTHS, RPN
+from surfgrid.schemes.needs import Mean, Pixels
+from surfgrid.schemes.tables import Table
+from surfgrid.seasons import PERIOD_DAYS
+
+LEAST_NDVI_RANGE = 0.01
+
+
+def greenness(ndvi: Pixels) -> Floats:
+    """g = (NDVI - NDVI_min)/(NDVI_max - NDVI_min) over a pixel's year; 0.5 if that is flat."""
+    out = np.empty(ndvi.packed.shape, np.float32)
+    rows = (-1, ndvi.packed.shape[-1])
+    nodata = np.nan if ndvi.nodata is None else float(ndvi.nodata)
+    stretch_to_range(
+        ndvi.packed.reshape(rows), float(ndvi.scale), nodata, LEAST_NDVI_RANGE, out.reshape(rows)
+    )
+    return out
+
+
+GREENNESS = Mean("greenness", ("ndvi",), PERIOD_DAYS.shape, greenness)
+
+
+def monthly_series(table: Table, days: Floats = PERIOD_DAYS) -> Floats:
+    """A northern monthly table on these days, as (hemisphere, class, day), north first.
+
+    As in GEM's interpveg.F90: months of 30.5 days, January's value on day 15.25, and the south
+    183 days behind.
+    """
+    local_days = np.stack([days, days - 183])
+    series = np.zeros((2, len(RPN.numbers), days.size))
+    for key in table.keys:
+        values = [table.value(key, month) for month in MONTHS]
+        series[:, RPN.index(int(key))] = np.interp(
+            local_days, 15.25 + 30.5 * np.arange(12), values, period=366
+        )
+    return series
+
+
+@dataclass(frozen=True)
+class Phenology:
+    """Mean greenness (period, cell), and the cells that have none and follow the tables."""
+
+    greenness: Floats
+    tabulated: Mask
+    southern: Mask
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Phenology":
+        tabulated = cells.lacks(GREENNESS.name)
+        cells.flag("ndvi_default", tabulated)
+        return cls(np.clip(cells.means[GREENNESS.name], 0, 1, order="C"), tabulated, cells.lat < 0)
+
+    def put_tabulated_sum(
+        self, cover: Cover, series: Floats, members: Members, out: Floats
+    ) -> None:
+        """Σ VF_k x_k(t) from `monthly_series`, into `out` where there is no greenness."""
+        for table, half in zip(series, (~self.southern, self.southern), strict=True):
+            cover.put_seasonal_sum(table, members, self.tabulated & half, out)

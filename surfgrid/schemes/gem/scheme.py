@@ -1,0 +1,194 @@
+"""The `gem` scheme: the paper's quantities, put together."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+import numpy as np
+import pydantic
+
+from surfgrid.arrays import Floats
+from surfgrid.schemes.cells import Cells
+from surfgrid.schemes.common import (
+    COMMON_FLAGS,
+    COMMON_INPUTS,
+    as_stored,
+    derive_common,
+    input_flags,
+)
+from surfgrid.schemes.coordinates import PERIOD_COORDINATES, class_coordinates
+from surfgrid.schemes.cover import Cover, ratio
+from surfgrid.schemes.fields import Coordinate
+from surfgrid.schemes.gem import albedo, inputs, orography, parameters, roughness, vegetation
+from surfgrid.schemes.gem.emissivity import emissivities
+from surfgrid.schemes.gem.fields import FIELDS
+from surfgrid.schemes.gem.identities import IDENTITIES
+from surfgrid.schemes.gem.leaf_area import leaf_area_indices
+from surfgrid.schemes.gem.parameters import ICE, LAKE, RPN, SEA
+from surfgrid.schemes.gem.phenology import GREENNESS, Phenology, monthly_series
+from surfgrid.schemes.gem.soil import SOIL_MEANS, Soil
+from surfgrid.schemes.needs import InputFacts, Level, Mean
+from surfgrid.schemes.scheme import Options, Scheme
+from surfgrid.schemes.tables import Table
+
+OWN_INPUTS = (
+    inputs.NDVI,
+    inputs.BRDF,
+    inputs.ALBEDO,
+    inputs.SAND,
+    inputs.CLAY,
+    inputs.SOIL_WETNESS,
+    inputs.SEA_ICE,
+    inputs.DRAINAGE_DENSITY,
+)
+
+MEANS = (
+    GREENNESS,
+    *albedo.ALBEDO_MEANS,
+    *SOIL_MEANS,
+    Mean("sea_ice", ("sea_ice",), over="all"),
+    Mean("drainage_density", ("drainage_density",)),
+)
+
+
+class GemOptions(Options):
+    model_config = pydantic.ConfigDict(use_attribute_docstrings=True)
+
+    coarsen: Annotated[int, pydantic.Field(ge=1, le=64, strict=True)] = 4
+    """Aggregate on a grid this many times coarser than the model's; 1 turns that off."""
+    z0_average: roughness.Average = "arithmetic"
+    """How the classes' roughness lengths are averaged: arithmetic, log or drag."""
+    class_table: Annotated[Table | None, parameters.CLASS_TABLE] = None
+    """A CSV file to replace the parameters of the 26 classes."""
+    soil_table: Annotated[Table | None, parameters.SOIL_TABLE] = None
+    """A CSV file to replace the albedo and emissivity of the four extreme soils."""
+    monthly_lai_table: Annotated[Table | None, parameters.MONTHLY_LAI_TABLE] = None
+    """A CSV file to replace the monthly LAI that stands in for NDVI."""
+    monthly_crop_table: Annotated[Table | None, parameters.MONTHLY_CROP_TABLE] = None
+    """A CSV file to replace the monthly crop cover that stands in for NDVI."""
+
+
+def glacier_fraction(cover: Cover) -> Floats:
+    """ga = VF_2 / land. The land is summed, since 1 - water loses the digits of a sliver."""
+    return ratio(cover[ICE], cover.total(cover.land))
+
+
+class Gem(Scheme[GemOptions]):
+    name = "gem"
+    title = "Land surface of the GEM atmospheric model"
+    options_type = GemOptions
+    classes = RPN
+    inputs = (*COMMON_INPUTS, *OWN_INPUTS)
+    fields = FIELDS
+    identities = IDENTITIES
+    flags = (*COMMON_FLAGS, *input_flags(*OWN_INPUTS), "albedo_limited", "soil_limited")
+    overview = ("dominant_class", "elevation", "lai", "veg", "albedo_ws", "z0m")
+
+    def __init__(
+        self, options: GemOptions, given: Mapping[str, InputFacts], spacing: float
+    ) -> None:
+        super().__init__(options, given, spacing)
+        self.table = options.class_table or parameters.CLASS_TABLE.bundled
+        self.soils = options.soil_table or parameters.SOIL_TABLE.bundled
+        self.monthly_lai = monthly_series(
+            options.monthly_lai_table or parameters.MONTHLY_LAI_TABLE.bundled
+        )
+        self.monthly_crops = monthly_series(
+            options.monthly_crop_table or parameters.MONTHLY_CROP_TABLE.bundled
+        )
+
+    def levels(self) -> tuple[Level, ...]:
+        return (Level(MEANS, self.options.coarsen),)
+
+    def coordinates(self) -> tuple[Coordinate, ...]:
+        return (*class_coordinates(RPN), *PERIOD_COORDINATES)
+
+    def fallbacks(self) -> dict[str, str]:
+        """`albedo` is only the second choice after `brdf`, so it has no line of its own."""
+        fallbacks = super().fallbacks()
+        tables = fallbacks.pop("albedo", None)
+        if tables and "brdf" in fallbacks:
+            fallbacks["brdf"] = tables
+        return fallbacks
+
+    def derive(self, cells: Cells) -> Mapping[str, Floats]:
+        fields = derive_common(cells)
+        cover = Cover(RPN, fields["class_fraction"])
+        dominant = as_stored(cover.fractions).argmax(axis=0)
+        sss = orography.small_scale_std(cells)
+        launching_height = orography.launching_height(cells)
+        return {
+            **fields,
+            "lake_fraction": cover[LAKE],
+            "dominant_class": np.array(RPN.numbers, np.float64)[dominant],
+            "elevation": cells.relief.filtered,
+            "elevation_unfiltered": cells.relief.mean,
+            "small_scale_std": sss,
+            "launching_height": launching_height,
+            **orography.slope_tensor(cells, launching_height),
+            **self._roughness(cells, cover, sss),
+        }
+
+    def _roughness(self, cells: Cells, cover: Cover, sss: Floats) -> dict[str, Floats]:
+        land, glacier = cells.land_fraction, glacier_fraction(cover)
+        no_sea_ice = cells.lacks("sea_ice")
+        cells.flag("sea_ice_default", no_sea_ice & (land < 1))
+        sea_ice = np.where(no_sea_ice, inputs.DEFAULT_SEA_ICE, cells.means["sea_ice"])
+
+        local = roughness.local_roughness(cover, self.table, self.options.z0_average)
+        ice, water = self.table.value(ICE, "z0m"), self.table.value(SEA, "z0m")
+        surfaces: list[tuple[Floats, float | Floats]] = [
+            (land * (1 - glacier), local),
+            (land * glacier + (1 - land) * sea_ice, ice),
+            ((1 - land) * (1 - sea_ice), water),
+        ]
+        z0_topo, z_ref = roughness.orographic_roughness(sss), roughness.reference_height(sss)
+        return {
+            "z0m": roughness.momentum_roughness(surfaces, z0_topo, z_ref),
+            "z0_topo": z0_topo,
+            "z_ref": z_ref,
+            "z0t_water": np.full_like(land, water),
+            "z0t_sea_ice": np.full_like(land, ice),
+        }
+
+    def derive_land(self, cells: Cells) -> Mapping[str, Floats]:
+        table = self.table
+        cover = Cover(RPN, cells.class_fraction)
+        phenology, soil = Phenology.of(cells), Soil.of(cells)
+        glacier = glacier_fraction(cover)
+
+        crops = vegetation.crop_cover(cover, phenology, self.monthly_crops)
+        low, high = vegetation.low_cover(cover, table, crops), vegetation.high_cover(cover, table)
+        veg = low + high
+        local = roughness.local_roughness(cover, table, self.options.z0_average)
+        drainage = cells.mean_or_default("drainage_density", inputs.DEFAULT_DRAINAGE_DENSITY)
+        return {
+            "glacier_fraction": glacier,
+            "veg_high": high,
+            "veg_low": low,
+            "veg": veg,
+            "veg_crops": crops,
+            **leaf_area_indices(cover, phenology, table, self.monthly_lai),
+            **self._albedos(cells, cover, veg, soil.bare("albedo", self.soils), glacier),
+            **emissivities(cover, table, veg, soil.bare("emissivity", self.soils)),
+            "z0m_local": local,
+            "z0t_land": roughness.THERMAL_RATIO * local,
+            "z0t_glacier": np.full_like(local, roughness.THERMAL_RATIO * table.value(ICE, "z0m")),
+            "sand": soil.sand,
+            "clay": soil.clay,
+            "drainage_density": drainage,
+            **vegetation.plant_parameters(cover, table),
+            "runoff_b": np.ones_like(local),
+        }
+
+    def _albedos(
+        self, cells: Cells, cover: Cover, veg: Floats, soil: Floats, glacier: Floats
+    ) -> dict[str, Floats]:
+        fields = {}
+        for sky in albedo.SKIES:
+            leaves = albedo.leaf_albedo(cover, self.table, sky)
+            tabulated = albedo.tabulated_albedo(veg, soil, leaves, glacier, self.table, sky)
+            total = fields[f"albedo_{sky}"] = albedo.land_albedo(cells, sky, tabulated)
+            fields[f"albedo_ground_{sky}"], fields[f"albedo_veg_{sky}"] = albedo.split_albedo(
+                cells, total, veg, soil, leaves
+            )
+        return fields

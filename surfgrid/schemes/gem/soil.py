@@ -1,0 +1,64 @@
+"""Soil texture, and the albedo and emissivity of bare ground."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surfgrid.arrays import Floats
+from surfgrid.schemes.cells import Cells
+from surfgrid.schemes.gem.inputs import DEFAULT_CLAY, DEFAULT_SAND, DEFAULT_SOIL_WETNESS
+from surfgrid.schemes.needs import Mean, Pixels
+from surfgrid.schemes.tables import Table
+
+
+def where_there_is_soil(own: Pixels, other: Pixels | None) -> Floats:
+    """Sand or clay, without the pixels where both are 0: maps mark water, ice and rock so."""
+    if other is None:
+        return own.values
+    return np.where((own.values == 0) & (other.values == 0), np.float32(np.nan), own.values)
+
+
+SOIL_MEANS = (
+    Mean("sand", ("sand", "clay"), per_pixel=where_there_is_soil),
+    Mean("clay", ("clay", "sand"), per_pixel=where_there_is_soil),
+    Mean("soil_wetness", ("soil_wetness",)),
+)
+
+
+@dataclass(frozen=True)
+class Soil:
+    """Sand and clay in per cent, and the soil wetness index SWI in [0, 1]."""
+
+    sand: Floats
+    clay: Floats
+    wetness: Floats
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Soil":
+        """With defaults for what is missing. Sand and clay together never pass 100 %."""
+        sand, clay = (np.clip(cells.means[name], 0, 100) for name in ("sand", "clay"))
+        no_soil = sand + clay == 0
+        no_sand, no_clay = np.isnan(sand) | no_soil, np.isnan(clay) | no_soil
+        cells.flag("sand_default", no_sand)
+        cells.flag("clay_default", no_clay)
+        sand = np.where(no_sand, np.fmin(DEFAULT_SAND, 100 - clay), sand)
+        clay = np.where(no_clay, np.minimum(DEFAULT_CLAY, 100 - sand), clay)
+
+        excess = np.maximum((sand + clay) / 100, 1.0)
+        cells.flag("soil_limited", excess > 1.0001)
+        wetness = np.clip(cells.mean_or_default("soil_wetness", DEFAULT_SOIL_WETNESS), 0, 1)
+        return cls(sand / excess, clay / excess, wetness)
+
+    def bare(self, quantity: str, table: Table) -> Floats:
+        """The "albedo" or "emissivity" of bare ground, bilinear between four extreme soils.
+
+        x = A [(1 - SWI) x_drysand + SWI x_wetsand] + (1 - A) [(1 - SWI) x_dryclay + SWI x_wetclay],
+        with A = sand / (sand + clay).
+        """
+
+        def at_this_wetness(texture: str) -> Floats:
+            dry, wet = (table.value(f"{state}_{texture}", quantity) for state in ("dry", "wet"))
+            return dry + self.wetness * (wet - dry)
+
+        sandiness = self.sand / (self.sand + self.clay)
+        return sandiness * at_this_wetness("sand") + (1 - sandiness) * at_this_wetness("clay")

@@ -1,0 +1,90 @@
+"""What holds for any scheme, on synthetic cells."""
+
+import pickle
+import re
+
+import numpy as np
+import pytest
+
+from surfgrid.errors import RecipeError
+from surfgrid.schemes import SCHEME_NAMES, scheme_named
+from tests.schemes.synthetic import awkward_cells, derive, faults, make_scheme, take
+
+VARIANTS = {
+    "gem": ("gem", {}),
+    "gem-log": ("gem", {"z0_average": "log"}),
+    "gem-drag": ("gem", {"z0_average": "drag"}),
+}
+
+
+@pytest.fixture(params=VARIANTS)
+def scheme(request):
+    name, options = VARIANTS[request.param]
+    return make_scheme(name, **options)
+
+
+def test_an_unknown_scheme_suggests_the_nearest():
+    with pytest.raises(RecipeError, match="did you mean 'gem'"):
+        scheme_named("GEMM")
+
+
+@pytest.mark.parametrize("name", SCHEME_NAMES)
+def test_declarations_are_consistent(name):
+    scheme = scheme_named(name)
+    names = [field.name for field in scheme.fields]
+    rpn_names = [field.rpn_name for field in scheme.fields]
+    assert scheme.name == name
+    assert len(set(names)) == len(set(rpn_names)) == len(names)
+    assert all(re.fullmatch(r"[A-Z][A-Z0-9]{1,3}", rpn_name) for rpn_name in rpn_names)
+    assert len(set(scheme.flags)) == len(scheme.flags) <= 32
+    assert {*scheme.overview, *(f for i in scheme.identities for f in i.fields)} <= set(names)
+    assert {"land_cover", "sea_mask", "elevation"} <= {item.name for item in scheme.inputs}
+
+
+def test_means_use_declared_inputs_and_seasons_have_days(scheme):
+    used = {name for level in scheme.levels() for mean in level.means for name in mean.inputs}
+    assert used <= {item.name for item in scheme.inputs}
+    seasonal = {dim for field in scheme.fields for dim in field.dims} & {"period", "month"}
+    assert seasonal == {c.dim for c in scheme.coordinates() if c.name == "day_of_year"}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(3))
+def test_ranges_and_identities_hold_for_any_cell(scheme, seed):
+    result = derive(scheme, awkward_cells(scheme, seed=seed))
+    assert set(result) - {"flags"} == {field.name for field in scheme.fields} - {"quality"}
+    assert faults(scheme, result) == []
+
+
+def test_each_identity_can_fail(scheme):
+    result = derive(scheme, awkward_cells(scheme))
+    for identity in scheme.identities:
+        spoilt = []
+        for name in identity.fields:
+            fields = {key: result[key] for key in identity.fields}
+            fields[name] = fields[name] * 1.5 + 0.5
+            with np.errstate(all="ignore"):
+                spoilt.append((np.abs(identity.residual(fields)) > identity.tolerance).any())
+        assert any(spoilt), identity.statement
+
+
+def test_a_cell_does_not_depend_on_its_batch(scheme):
+    cells = awkward_cells(scheme, size=300)
+    whole = derive(scheme, cells)
+    flags = whole.pop("flags")
+    copy = pickle.loads(pickle.dumps(scheme))
+    for index in [*([cell] for cell in range(0, 300, 7)), slice(3, 20), slice(1, None, 3)]:
+        part = derive(copy, take(cells, index))
+        for name, values in whole.items():
+            assert part[name].tobytes() == values[..., index].tobytes(), name
+        for name, where in flags.items():
+            assert (part["flags"][name] == where[index]).all(), name
+
+
+def test_formulas_leave_their_input_alone(scheme):
+    cells = awkward_cells(scheme, size=200)
+    cells = take(cells, cells.land_fraction > 0)
+    before = pickle.dumps(take(cells, slice(None)))
+    scheme.derive(cells)
+    scheme.derive_land(cells)
+    assert pickle.dumps(take(cells, slice(None))) == before
