@@ -139,7 +139,10 @@ def _problem(errors: list[ErrorDetails], table: Any) -> str:
     # A union reports once for each alternative: the one that got furthest is the one meant.
     first = _written_keys(errors[0]["loc"], table)
     rivals = [e for e in errors if first and _written_keys(e["loc"], table)[: len(first)] == first]
-    error = max(rivals or errors[:1], key=lambda e: len(_written_keys(e["loc"], table)))
+    error = max(
+        rivals or errors[:1],
+        key=lambda e: (len(_written_keys(e["loc"], table)), not e["type"].endswith("_type")),
+    )
     keys, kind = _written_keys(error["loc"], table), error["type"]
     subject = _name(keys) if keys else "this"
     if kind == "missing" and isinstance(error["loc"][-1], str):

@@ -21,7 +21,7 @@ _SMALLEST_OUTLINE = 5  # degrees; a smaller grid also gets a ring
 def grid_html(grid: Grid) -> str:
     """Self-contained HTML. Its cost does not depend on the number of cells."""
     rows = "".join(
-        f'<tr><th style="text-align:left">{label}</th>'
+        f'<tr><th style="text-align:left;padding-right:1em">{label}</th>'
         f'<td style="text-align:left">{html.escape(text)}</td></tr>'
         for label, text in _facts(grid).items()
     )

@@ -11,9 +11,9 @@ from surfgrid.grids.gem_settings import read_gem_settings, read_sps_settings
 from surfgrid.grids.geotiff import read_geotiff_grid
 from surfgrid.grids.grid import Grid
 from surfgrid.grids.librmn import is_standard_file
+from surfgrid.grids.namelists import namelist_text
 from surfgrid.grids.netcdf import open_netcdf, read_netcdf_grid
 from surfgrid.grids.wrf import read_geo_em, read_namelist_wps
-from surfgrid.text import read_text
 
 Reader = tuple[Callable[..., Grid], str | None]  # and the one [grid] key that it takes
 
@@ -40,6 +40,8 @@ def _reader(path: Path) -> Reader:
             head = file.read(1024)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the grid's path.") from error
+    if not head:
+        raise InputError(f"{path} is empty. Copy it again.")
     if head.startswith(_NETCDF):
         with open_netcdf(path) as dataset:
             # WRF's attributes often outlive a regridding, so its positions must be there too.
@@ -50,7 +52,7 @@ def _reader(path: Path) -> Reader:
     if is_standard_file(head):
         return read_fst_grid, "variable"
     if _could_be_text(head):
-        text = read_text(path)
+        text = namelist_text(path)
         for group, reader in _TEXT_READERS.items():
             if re.search(rf"^[^\S\n]*{group}\b", text, re.IGNORECASE | re.MULTILINE):
                 return reader

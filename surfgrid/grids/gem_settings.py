@@ -12,10 +12,9 @@ from surfgrid.grids.gaussian import MAX_TRUNCATION, gaussian_axis
 from surfgrid.grids.grid import Grid
 from surfgrid.grids.lattice import Lattice
 from surfgrid.grids.limits import MAX_SIDE, checked_grid
-from surfgrid.grids.namelists import assignments, namelist_group
+from surfgrid.grids.namelists import assignments, namelist_group, namelist_text
 from surfgrid.grids.rotation import Angles, from_gem_angles
 from surfgrid.grids.stored import reading
-from surfgrid.text import read_text
 from surfgrid.validation import validated
 
 # Pilot points on each side besides Grd_maxcfl, as in gem_grid_param.F90 of GEM 5.
@@ -99,7 +98,7 @@ class _Settings(Table):
 
 def read_gem_settings(path: Path, halo: int | None = None) -> Grid:
     """The `&grid` group, with the pilot points that GEM adds unless `halo` says otherwise."""
-    text = read_text(path)
+    text = namelist_text(path)
     with reading(path):
         if any(str(value).strip() for value in (namelist_group(text, "ops_cfgs") or {}).values()):
             raise ValueError(
@@ -117,10 +116,10 @@ def read_gem_settings(path: Path, halo: int | None = None) -> Grid:
 
 def read_sps_settings(path: Path, halo: int = 0) -> Grid:
     """The `@grid_cfgs` section. SPS adds no pilot points, and counts from the first cell."""
-    section = re.search(r"(?ims)^[^\S\n]*@grid_cfgs\b(.*?)(?=^[^\S\n]*[@&]|\Z)", read_text(path))
+    section = re.search(
+        r"(?ims)^[^\S\n]*@grid_cfgs\b(.*?)(?=^[^\S\n]*[@&]|\Z)", namelist_text(path)
+    )
     with reading(path):
-        keys = {"grd_iref": 1, "grd_jref": 1} | assignments(
-            section[1] if section else "", "@grid_cfgs"
-        )
-        settings = validated(_Settings, keys, f"{path} @grid_cfgs")
+        keys = assignments(section[1] if section else "", "@grid_cfgs")
+        settings = validated(_Settings, {"grd_iref": 1, "grd_jref": 1} | keys, f"{path} @grid_cfgs")
         return checked_grid(path.name, *settings.panels(halo))

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from surfgrid.errors import InputError, import_extra
+from surfgrid.errors import InputError, StoreError, import_extra
 
 _XDF, _RSF, _FST89 = b"XDF0STDR", b"RSF0STDR", b"U" * 8
 _lock = threading.RLock()  # librmn keeps its open files in global tables
@@ -48,12 +48,20 @@ def standard_file(path: Path, *, write: bool = False) -> Iterator[tuple[Any, int
         link = Path(folder, "file")
         link.symlink_to(path.resolve())
         mode = rmn.FST_RW if write else rmn.FST_RO
-        with contextlib.ExitStack() as stack:
-            unit = rmn.fnom(str(link), mode)
-            stack.callback(rmn.fclos, unit)
-            rmn.fstouv(unit, mode)
-            stack.callback(rmn.fstfrm, unit)
-            yield rmn, unit
+        try:
+            with contextlib.ExitStack() as stack:
+                unit = rmn.fnom(str(link), mode)
+                # A unit that fails here stays taken, since librmn could never open it again.
+                rmn.fstouv(unit, mode)
+                stack.callback(rmn.fclos, unit)
+                stack.callback(rmn.fstfrm, unit)
+                yield rmn, unit
+        except rmn.RMNError as error:
+            if write:
+                raise StoreError(
+                    f"librmn cannot write {path}. Check the folder and its free space."
+                ) from error
+            raise InputError(f"{path} is a damaged RPN standard file. Copy it again.") from error
 
 
 def _check_readable(path: Path) -> None:

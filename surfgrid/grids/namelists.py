@@ -4,15 +4,31 @@ import contextlib
 import io
 import re
 import warnings
+from pathlib import Path
 from typing import Any
 
+from surfgrid.errors import InputError
+from surfgrid.text import read_text
+
 _TOKENS = re.compile(
-    r"""(?P<text>'[^'\n]*'|"[^"\n]*")|(?P<comment>[!#].*)|(?P<end>/|[&$]end\b)|(?P<next>[&$])""",
+    r"""(?P<text>'[^'\n]*'|"[^"\n]*")|(?P<comment>[!#].*)|(?P<end>/(?!\d)|[&$]end\b)|(?P<next>[&$])""",
     re.IGNORECASE,
 )
+# What f90nml would pass over in silence: a fraction, or a word that is neither key nor value.
+_STRAY = re.compile(r"/|(?<![\w.=])\b(?![tf]\b)[^\W\d]\w*\b(?![=(])", re.IGNORECASE)
 _MAX_GROUP_CHARACTERS = 20_000
 # What word processors and web pages put in place of plain characters.
 _PLAIN = str.maketrans("‘’“”−–\u00a0\u202f", "''\"\"--  ", "\u200b")
+
+
+def namelist_text(path: Path) -> str:
+    """A file's text. Any code page will do, since only comments and paths are not ASCII."""
+    try:
+        return read_text(path)
+    except InputError as error:
+        if not isinstance(error.__cause__, UnicodeDecodeError):
+            raise
+        return path.read_text("utf-8-sig", errors="replace")
 
 
 def namelist_group(text: str, name: str) -> dict[str, Any] | None:
@@ -34,9 +50,11 @@ def assignments(body: str, group: str) -> dict[str, Any]:
     import f90nml
 
     body = _TOKENS.sub(lambda token: "" if token["comment"] else token[0], body.translate(_PLAIN))
-    code = _TOKENS.sub("", body)
+    code = _TOKENS.sub(lambda token: "''" if token["text"] else token[0], body)
     if len(body) > _MAX_GROUP_CHARACTERS or re.search(r"\d{4}\s*[*:)]|\([^)]*,", code):
         raise ValueError(f"{group} holds far more values than a grid has. Check the file.")
+    if stray := _STRAY.search(re.sub(r"\s*([=(])\s*", r"\1", code)):
+        raise ValueError(f"{group} has a stray '{stray[0]}'. Write each entry as key = value.")
     parser = f90nml.Parser()
     parser.global_start_index = 1
     try:

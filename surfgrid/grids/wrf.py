@@ -14,11 +14,10 @@ from surfgrid.grids.frames import GEOGRAPHIC, Frame, Projected, Spherical
 from surfgrid.grids.grid import Grid
 from surfgrid.grids.lattice import Lattice
 from surfgrid.grids.limits import MAX_SIDE, check_size, checked_grid
-from surfgrid.grids.namelists import namelist_group
+from surfgrid.grids.namelists import namelist_group, namelist_text
 from surfgrid.grids.netcdf import open_netcdf, values_of
 from surfgrid.grids.rotation import from_cf_pole
 from surfgrid.grids.stored import misplacement, once_round, reading, sample_indices
-from surfgrid.text import read_text
 from surfgrid.validation import validated
 
 WRF_RADIUS = 6_370_000
@@ -146,7 +145,7 @@ class _Geogrid(_Projection):
 
 def read_namelist_wps(path: Path, domain: int = 1) -> Grid:
     """The grid that geogrid would make for a domain."""
-    text = read_text(path)
+    text = namelist_text(path)
     with reading(path):
         geogrid = validated(_Geogrid, namelist_group(text, "geogrid"), f"{path} &geogrid")
         return checked_grid(f"{path.name} d{domain:02}", geogrid.lattice(domain))
