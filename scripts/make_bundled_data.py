@@ -13,7 +13,8 @@ from scipy import ndimage
 from surfgrid.sources.opening import open_map
 
 TARGET = Path(__file__).parents[1] / "surfgrid" / "data"
-WATER = 0
+WATER, ICE = 0, 15
+SOUTH_OF_ALL_WATER = -86
 SEAS = {  # a point in each, as (lon, lat); narrow straits are closed at 0.05°
     "Pacific": (-150, 0),
     "Mediterranean": (18, 35),
@@ -26,6 +27,7 @@ SEAS = {  # a point in each, as (lon, lat); narrow straits are closed at 0.05°
 }
 WIDENING_PIXELS = 2
 LOWEST_DRY_LAND = -430
+CASPIAN_SURFACE = -28
 
 CREDITS = """\
 # Bundled data
@@ -34,7 +36,7 @@ CREDITS = """\
 
 | file | content | source |
 | --- | --- | --- |
-| `land_cover.tif` | IGBP classes for 2019 at 0.05°; water is 0 | MODIS MCD12C1 version 6, by M. Friedl and D. Sulla-Menashe, from NASA LP DAAC |
+| `land_cover.tif` | IGBP classes for 2019 at 0.05°; water is 0; false water at the South Pole is made ice | MODIS MCD12C1 version 6, by M. Friedl and D. Sulla-Menashe, from NASA LP DAAC |
 | `sea_mask.tif` | 1 on water joined to the ocean and on the Black and Caspian Seas, widened by two pixels | the same |
 | `elevation.tif` | metres at 5′; the sea is 0, and dry land below sea level is kept | ETOPO5, from NOAA's National Geophysical Data Center |
 """  # noqa: E501
@@ -58,14 +60,15 @@ def sea_of(classes, lattice):
     return np.isin(bodies, seeds)
 
 
-def without_sea_floor(relief, is_sea, near_sea, is_water):
+def without_sea_floor(relief, near_sea, is_water):
     """Depths become 0, except in dry depressions away from the coast."""
-    is_floor = (relief < 0) & (near_sea | is_water)
-    # ETOPO5's coast lies inside the MODIS one in places, and under the ice shelves.
-    basins, _ = ndimage.label(relief < 0)
-    open_to_sea = np.isin(basins, np.unique(basins[is_sea & (relief < LOWEST_DRY_LAND * 3)]))
-    is_floor |= (open_to_sea & (basins > 0)) | (relief < LOWEST_DRY_LAND)
-    return np.where(is_floor | (is_sea & (relief < 0)), 0, np.rint(relief)).astype(np.int16)
+    basins, count = ndimage.label(relief < 0)
+    # A basin that is mostly water is a sea or lake floor, also where it reaches under the coast
+    # or an ice shelf. The Caspian's lowland is spared, because it lies above the sea's surface.
+    water_share = ndimage.mean(is_water, basins, np.arange(count + 1))
+    is_flooded = (water_share > 0.5)[basins] & (relief < CASPIAN_SURFACE)
+    is_floor = (relief < 0) & (near_sea | is_flooded | (relief < LOWEST_DRY_LAND))
+    return np.where(is_floor, 0, np.rint(relief)).astype(np.int16)
 
 
 def write(name, values, lattice, **options):
@@ -97,6 +100,8 @@ def main():
     arguments = parser.parse_args()
 
     classes, fine = read(arguments.land_cover)
+    # MCD12C1 gives the water code to the pixels round the South Pole, which it does not see.
+    classes[(classes == WATER) & (fine.y_centres() < SOUTH_OF_ALL_WATER)[:, None]] = ICE
     sea = sea_of(classes, fine)
     mask = ndimage.maximum_filter(sea, 2 * WIDENING_PIXELS + 1, mode=("nearest", "wrap"))
     write("land_cover.tif", classes, fine, nodata=255)
@@ -104,7 +109,7 @@ def main():
 
     relief, coarse = read(arguments.relief)
     under = pixel(fine, *coarse.centres())
-    elevation = without_sea_floor(relief, sea[under], mask[under], classes[under] == WATER)
+    elevation = without_sea_floor(relief, mask[under], classes[under] == WATER)
     write("elevation.tif", elevation, coarse, predictor=2, nodata=-32768)
     (TARGET / "CREDITS.md").write_text(CREDITS, encoding="utf-8")
 

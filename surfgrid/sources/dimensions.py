@@ -74,7 +74,8 @@ class Dimension:
             return int(text) - 1
         listed = ", ".join(labels if len(labels) < 9 else [*labels[:4], "...", labels[-1]])
         raise InputError(
-            f"'{label}' matches {len(found)} steps of '{self.name}'. Set `{key}` to one of: {listed}."
+            f"'{label}' matches {len(found)} steps of '{self.name}'. "
+            f"Set `{key}` to one of: {listed}."
         )
 
 

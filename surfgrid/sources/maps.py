@@ -32,7 +32,7 @@ _DESCRIPTIVE = ("units", "long_name", "standard_name", "flag_values", "flag_mean
 
 @dataclass(frozen=True)
 class Map:
-    """A raster whose steps run through `dims`, the last fastest. A value is packed × scale + offset."""
+    """Steps run through `dims`, the last fastest. A value is packed × `scale` + `offset`."""
 
     raster: Raster
     scale: float

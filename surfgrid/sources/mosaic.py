@@ -202,6 +202,6 @@ def assemble(
         frozenset(packing for entry in entries for packing in entry.packings),
         tuple(file.location.url for file in files),
         np.array([(file.size, file.version) for file in files]),
-        dict(max((file.location.options for file in files), key=len)),
+        next((dict(file.location.options) for file in files if file.location.options), {}),
         pieces,
     )

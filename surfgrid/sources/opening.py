@@ -147,8 +147,8 @@ def _class_encoding(stored: Encoding, legend: Legend | None, is_packed: bool) ->
     if stored.dtype.kind != "f" and not is_packed:
         return stored
     is_small = legend is None or max(map(abs, legend.codes)) < 2**15
-    dtype = np.dtype(np.int16 if is_small else np.int32)
-    return Encoding(dtype, int(np.iinfo(dtype).min), is_packed)
+    bits = 16 if is_small else 32
+    return Encoding(np.dtype(f"int{bits}"), -(2 ** (bits - 1)), is_packed)
 
 
 def _scaling(

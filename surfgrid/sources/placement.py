@@ -65,13 +65,17 @@ def frame_of(crs: str) -> Frame:
         cf = system.to_cf()
         if cf.get("grid_mapping_name") == "rotated_latitude_longitude":
             return rotated_frame(cf)
-    elif system.is_geographic and system.prime_meridian and not system.prime_meridian.longitude:
-        if math.isclose(system.axis_info[0].unit_conversion_factor, math.pi / 180):
-            return GEOGRAPHIC
+    elif system.is_geographic and _is_in_degrees_from_greenwich(system):
+        return GEOGRAPHIC
     raise InputError(
         f"the coordinate system '{system.name}' is neither a projection nor degrees from "
         "Greenwich. Set `crs` if that is wrong, or else reproject the file."
     )
+
+
+def _is_in_degrees_from_greenwich(system: pyproj.CRS) -> bool:
+    in_degrees = math.isclose(system.axis_info[0].unit_conversion_factor, math.pi / 180)
+    return in_degrees and not (system.prime_meridian and system.prime_meridian.longitude)
 
 
 def rotated_frame(mapping: dict[str, float]) -> Spherical:

@@ -54,7 +54,10 @@ class Raster(Protocol):
 
     @property
     def nodata(self) -> int | None:
-        """The one packed integer that marks every invalid pixel. Floats use NaN, and give None."""
+        """The one packed integer that marks every invalid pixel.
+
+        Floats use NaN and give None, as do integers of which none can be invalid.
+        """
 
     @property
     def block_shape(self) -> tuple[int, int]:
@@ -66,7 +69,7 @@ class Raster(Protocol):
 
 @dataclass(frozen=True)
 class Source:
-    """One validated `[inputs.x]` table. A value is packed × `scale` + `offset`, in `input.units`."""
+    """A validated `[inputs.x]` table. A value is packed × `scale` + `offset`, in `input.units`."""
 
     input: Input
     label: str

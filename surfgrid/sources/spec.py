@@ -13,40 +13,51 @@ class SourceSpec(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
     path: str | tuple[str, ...] = Field(description="A file, folder, glob or URL, or a list.")
-    dataset: str | None = Field(None, description="A preset, which supplies the other keys.")
+    dataset: str | None = Field(
+        default=None, description="A preset, which supplies the other keys."
+    )
     variable: str | tuple[str, ...] | None = Field(
-        None, description="The variable or band; for an input with components, one for each."
+        default=None,
+        description="The variable or band; for an input with components, one for each.",
     )
     select: dict[str, int | float | str] = Field(
-        {}, description="One label on each dimension to leave out, such as { band = 2 }."
+        default={}, description="One label on each dimension to leave out, such as { band = 2 }."
     )
-    legend: str | None = Field(None, description="A legend's name, or a CSV file.")
-    scale: FiniteFloat | None = Field(None, description="Multiplies the stored values.")
-    offset: FiniteFloat | None = Field(None, description="Is added after `scale`.")
+    legend: str | None = Field(default=None, description="A legend's name, or a CSV file.")
+    scale: FiniteFloat | None = Field(default=None, description="Multiplies the stored values.")
+    offset: FiniteFloat | None = Field(default=None, description="Is added after `scale`.")
     nodata: float | tuple[float, ...] | None = Field(
-        None, description="Stored values that mean no data, besides the file's; [] for none at all."
+        default=None,
+        description="Stored values that mean no data, besides the file's; [] for none at all.",
     )
     valid_range: tuple[float, float] | None = Field(
-        None, description="The lowest and highest stored values that are data."
+        default=None, description="The lowest and highest stored values that are data."
     )
-    units: str | None = Field(None, description="The units after `scale` and `offset`.")
-    clip_min: FiniteFloat | None = Field(None, description="Lower values are raised to this.")
-    crs: str | None = Field(None, description="The coordinate system, if the file's is missing.")
+    units: str | None = Field(default=None, description="The units after `scale` and `offset`.")
+    clip_min: FiniteFloat | None = Field(
+        default=None, description="Lower values are raised to this."
+    )
+    crs: str | None = Field(
+        default=None, description="The coordinate system, if the file's is missing."
+    )
     dates: str | tuple[str, ...] | None = Field(
-        None, description="'months', 'periods', a pattern such as '%d.%m.%Y', or a date per step."
+        default=None,
+        description="'months', 'periods', a pattern such as '%d.%m.%Y', or a date per step.",
     )
     composite_days: int | None = Field(
-        None, ge=1, le=366, description="Each date is the first of this many days."
+        default=None, ge=1, le=366, description="Each date is the first of this many days."
     )
     use_quality: bool = Field(
-        True, description="Drop pixels that the preset's quality layer flags."
+        default=True, description="Drop pixels that the preset's quality layer flags."
     )
-    nodata_is_sea: bool | None = Field(None, description="Pixels with no data are sea.")
-    credit: str | None = Field(None, description="Who made the data; recorded in the result.")
-    storage_options: dict[str, Any] = Field({}, repr=False, description="Passed to fsspec.")
-    layer: str | None = Field(None, description="The layer of a vector file.")
-    height: str | None = Field(None, description="The attribute with building heights.")
-    storeys: str | None = Field(None, description="The attribute with storey counts.")
+    nodata_is_sea: bool | None = Field(default=None, description="Pixels with no data are sea.")
+    credit: str | None = Field(
+        default=None, description="Who made the data; recorded in the result."
+    )
+    storage_options: dict[str, Any] = Field(default={}, repr=False, description="Passed to fsspec.")
+    layer: str | None = Field(default=None, description="The layer of a vector file.")
+    height: str | None = Field(default=None, description="The attribute with building heights.")
+    storeys: str | None = Field(default=None, description="The attribute with storey counts.")
 
     @field_validator("path", "legend", "crs", "dates", "select", mode="before")
     @classmethod
