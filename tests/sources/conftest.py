@@ -1,0 +1,9 @@
+import pytest
+
+from surfgrid.sources.handles import close_files
+
+
+@pytest.fixture(autouse=True)
+def _no_files_left_open():
+    yield
+    close_files()

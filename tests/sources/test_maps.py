@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+from surfgrid.errors import InputError, RecipeError
+from surfgrid.grids.lattice import Window
+from surfgrid.sources.opening import open_map
+from tests.sources.writing import (
+    FIELD,
+    LAT,
+    LON,
+    opened,
+    values,
+    write_tiff,
+)
+
+
+def array(field=FIELD, **keys):
+    return xr.DataArray(field, {"lat": LAT, "lon": LON}, ("lat", "lon"), **keys)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i8", "f4", "?"])
+def test_an_array_in_memory_is_not_copied(dtype):
+    field = FIELD.astype(dtype)
+    raster = open_map(array(field)[::-1].T).raster
+    found = raster.read(Window.of(1, 3, 0, 5))
+    assert np.shares_memory(found, field)
+    assert_array_equal(found, field[1:3, :5])
+
+
+def test_marking_gaps_leaves_the_users_array_alone():
+    field = FIELD.astype("f4")
+    assert np.isnan(values(open_map(array(field), nodata=1))[0, 0])
+    assert field[0, 0] == 1
+
+
+@pytest.mark.parametrize("form", ["memory", "lazy", "file"])
+def test_extra_dimensions_are_kept(tmp_path, form):
+    times = np.array(["2016-01-01", "2016-02-01"], "M8[ns]")
+    extra = xr.DataArray([[0, 100, 200], [300, 400, 500]], {"time": times, "depth": [5, 15, 30]})
+    source = (extra + array()).transpose("time", "lat", "lon", "depth").rename("h")
+    source.attrs["units"] = "m"
+    source.to_netcdf(tmp_path / "a.nc")
+    found = open_map({"memory": source, "lazy": source.chunk(), "file": tmp_path / "a.nc"}[form])
+    assert (found.dims, found.sizes, found.name, found.attrs) == (
+        ("time", "depth"),
+        (2, 3),
+        "h",
+        {"units": "m"},
+    )
+    assert_array_equal(xr.Coordinates(found.coords)["time"], times)
+    assert_array_equal(values(found, 4), FIELD + 400)
+
+
+def test_a_single_band_is_no_dimension(tmp_path):
+    assert open_map(write_tiff(tmp_path / "a.tif")).dims == ()
+
+
+def test_rioxarray_keeps_its_projection(tmp_path):
+    import rioxarray
+
+    path = write_tiff(tmp_path / "a.tif", west=4e6, south=3e6, step=100, crs="EPSG:3035")
+    with rioxarray.open_rasterio(path) as source:
+        assert_allclose(
+            open_map(source).raster.lattice.centres(), opened(path).raster.lattice.centres()
+        )
+
+
+def test_wrong_arguments():
+    with pytest.raises(RecipeError, match="did you mean 'nodata'"):
+        open_map(array(), no_data=1)
+    with pytest.raises(InputError, match="Give a DataArray"):
+        open_map(array().to_dataset(name="h"))
