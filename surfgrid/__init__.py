@@ -1,1 +1,55 @@
 """Land-surface fields for weather and climate models, on any grid."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from surfgrid.errors import (
+    ClusterError,
+    InputError,
+    RecipeError,
+    StoreError,
+    SurfgridError,
+    SurfgridWarning,
+)
+from surfgrid.version import __version__
+
+if TYPE_CHECKING:
+    from surfgrid.grids.grid import Grid
+    from surfgrid.grids.loading import load_grid
+    from surfgrid.pipeline.regridding import regrid
+    from surfgrid.pipeline.result import open_result
+    from surfgrid.pipeline.running import run
+
+__all__ = [
+    "ClusterError",
+    "Grid",
+    "InputError",
+    "RecipeError",
+    "StoreError",
+    "SurfgridError",
+    "SurfgridWarning",
+    "__version__",
+    "load_grid",
+    "open_result",
+    "regrid",
+    "run",
+]
+
+# Imported on first use, so that `surfgrid --help` does not wait for numba and xarray.
+_HOMES = {
+    "Grid": "grids.grid",
+    "load_grid": "grids.loading",
+    "open_result": "pipeline.result",
+    "regrid": "pipeline.regridding",
+    "run": "pipeline.running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

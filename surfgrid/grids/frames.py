@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,7 @@ class Spherical:
     """
 
     rotation: tuple[float, ...] = ()
-    gem_angles: tuple[float, ...] = ()
+    gem_angles: tuple[float, ...] = field(default=(), compare=False)
 
     metres_per_unit = METRES_PER_DEGREE
 
@@ -89,8 +89,9 @@ class Projected:
     def areal_scale(self, x: Floats, y: Floats) -> Floats:
         """Area on the map over true area, on the projection's own ellipsoid."""
         proj = _proj(self.crs, threading.get_ident())
-        lon, lat = proj(*np.broadcast_arrays(x, y), inverse=True)
-        return np.asarray(proj.get_factors(lon, lat).areal_scale)
+        x, y = np.broadcast_arrays(x, y)
+        lon, lat = proj(np.append(x, 0.0), np.append(y, 0.0), inverse=True)
+        return np.asarray(proj.get_factors(lon, lat).areal_scale)[:-1].reshape(x.shape)
 
     def _transform(self, a: Floats, b: Floats, direction: Any) -> tuple[Floats, Floats]:
         a, b = np.broadcast_arrays(a, b)

@@ -126,8 +126,17 @@ class Lattice:
             x = x - 360 * np.floor((x - west) / 360)
         return self.y.position(y), self.x.position(x)
 
+    def locate(self, other: "Lattice", window: Window) -> tuple[Floats, Floats]:
+        """The position of another lattice's centres: (y, 1) and (1, x) if the frames agree."""
+        if other.frame != self.frame:
+            return self.position(*other.centres(window))
+        x, y = other.x.centres(window.cols), other.y_centres(window.rows)
+        return self.position_in_frame(x[None, :], y[:, None])
+
     def contains(self, lon: Floats, lat: Floats) -> Mask:
-        row, col = self.position(lon, lat)
+        return self.holds(*self.position(lon, lat))
+
+    def holds(self, row: Floats, col: Floats) -> Mask:
         slack = 1e-6
         return (
             (row >= -slack)

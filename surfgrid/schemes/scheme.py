@@ -17,7 +17,9 @@ from surfgrid.sources.source import Input
 class Options(pydantic.BaseModel):
     """The `[options]` of every scheme. Validation has the recipe's folder as `context["base"]`."""
 
-    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = pydantic.ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
     fill_radius: Annotated[float, pydantic.Field(ge=0)] | None = None
     """How far, in km, a cell with no data looks for a neighbour that has some."""

@@ -1,0 +1,3 @@
+"""The command that hands a result to a model."""
+
+COMMANDS = ()

@@ -1,0 +1,3 @@
+"""Commands that look at a result."""
+
+COMMANDS = ()

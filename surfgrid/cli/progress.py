@@ -1,0 +1,78 @@
+"""Progress bars for the stages of a run, and its closing summary."""
+
+import time
+from collections.abc import Mapping
+from typing import Any, Self
+
+from rich import progress
+
+from surfgrid.cli.printing import console, print_table
+from surfgrid.pipeline.observer import Observer
+
+_SECONDS_BETWEEN_LINES = 30
+
+
+class ProgressBars(Observer):
+    """Bars on a terminal. A batch job's log gets a plain line now and then."""
+
+    def __init__(self) -> None:
+        self._console = console()
+        self._bars = progress.Progress(
+            progress.TextColumn("{task.description:<10}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(elapsed_when_finished=True),
+            console=self._console,
+            disable=not self._console.is_terminal,
+        )
+        self._last_line = time.monotonic()
+
+    def __enter__(self) -> Self:
+        self._bars.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._console.is_terminal:
+            self._bars.stop()
+
+    def note(self, text: str) -> None:
+        self._console.print(text)
+
+    def warn(self, text: str) -> None:
+        self._console.print(f"Warning: {text}", style="yellow")
+
+    def stage(self, name: str, total: int, done: int) -> None:
+        if done:
+            self.note(f"{name}: {done} of {total} tasks were already done")
+        if done < total:
+            self._bars.add_task(name, total=total, completed=done)
+
+    def advance(self) -> None:
+        task = self._bars.tasks[-1]
+        self._bars.advance(task.id)
+        is_due = task.finished or time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES
+        if is_due and not self._console.is_terminal:
+            self._last_line = time.monotonic()
+            self.note(
+                f"{task.description}: {task.completed:.0f}/{task.total} in {task.elapsed:.1f} s"
+            )
+
+
+def print_fallbacks(fallbacks: Mapping[str, str]) -> None:
+    if fallbacks:
+        print_table(("absent input", "fallback"), fallbacks.items())
+        print()
+
+
+def print_summary(attrs: Mapping[str, Any]) -> None:
+    """What was filled, defaulted or limited, and the scheme's own tables."""
+    raised = [(flag, f"{count:,}") for flag, count in attrs["flag_counts"].items() if count]
+    title = f"{attrs['cells']:,} cells, {attrs['land_cells']:,} of them with land."
+    if raised:
+        print_table(("quality flag", "cells"), raised, title)
+    else:
+        print(f"{title} Nothing was filled, defaulted or limited.")
+    for heading, rows in attrs["summary"].items():
+        if rows:
+            print_table(list(rows[0]), (list(row.values()) for row in rows), heading)
+    print()

@@ -1,0 +1,200 @@
+"""The aggregate stage: from cached pixels to the cell means of one tile."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from surfgrid.arrays import Array, Floats, Integers
+from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.kernels.climatology import NO_DATA
+from surfgrid.pipeline import job as jobs
+from surfgrid.pipeline.job import Job, Tile
+from surfgrid.pipeline.land_cover import LandCover
+from surfgrid.pipeline.overlay import NEGLIGIBLE, Stack, Sums, is_coarser, overlay
+from surfgrid.pipeline.pixels import SourceReader, sample_stack
+from surfgrid.pipeline.reductions import ClassSums, Layout, MeanByClassSums, MeanSums
+from surfgrid.pipeline.relief import CHANNELS, ReliefSums, with_sea_at_zero
+from surfgrid.schemes.needs import ClassPixels, Mean, Pixels
+
+_EACH_MIX = np.arange(256, dtype=np.uint8)
+
+
+def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int]]:
+    """Store the tile's means. Returns its cells with no land cover, and pixels decoded by input."""
+    plan = job.levels[level]
+    lattice, window = plan.panels[tile.panel].lattice, plan.tiling.window(tile)
+    inputs = TileInputs(job, plan.means)
+    status = np.zeros((window.size, len(plan.channels)), np.uint8)
+
+    def store(name: str, values: Floats, state: Integers) -> None:
+        status[:, list(plan.channels).index(name)] = state
+        _write(job, level, tile, name, values.astype(np.float32).reshape(*window.shape, -1))
+
+    ((covered, by_mix),) = overlay([inputs.class_stack()], lattice, window)
+    fractions = inputs.land_cover.class_shares(by_mix)
+    fractions[covered == 0] = np.nan
+    store(jobs.CLASSES, fractions, np.where(covered > 0, jobs.PRESENT, jobs.MISSING))
+
+    classes = job.scheme.classes
+    sea = np.nan_to_num(fractions[:, classes.index(classes.sea)])
+    open_sea = sea > 1 - NEGLIGIBLE
+    stacks = {f"mean_{mean.name}": inputs.mean_stack(mean) for mean in plan.means}
+    seasonal = {mean.input for mean in plan.means if inputs.has_dates(mean.input)}
+    stacks |= {f"filled_{name}": inputs.filled_stack(name) for name in sorted(seasonal)}
+    if jobs.RELIEF in plan.channels:
+        stacks[jobs.RELIEF] = inputs.relief_stack(~open_sea)
+    results = dict(zip(stacks, overlay(list(stacks.values()), lattice, window), strict=True))
+
+    if jobs.RELIEF in results:
+        covered, statistics = results[jobs.RELIEF]
+        relief = with_sea_at_zero(covered, statistics, sea)
+        relief[open_sea] = 0
+        relief[open_sea, CHANNELS.index("pixel_size")] = min(
+            source.lattice.spacing for source in job.inputs["elevation"]
+        )
+        store(jobs.RELIEF, relief, np.where(open_sea, jobs.OPEN_SEA, covered > 0))
+    for mean in plan.means:
+        covered, values = results[f"mean_{mean.name}"]
+        state = np.where(covered > 0, jobs.PRESENT, jobs.MISSING)
+        if mean.input in seasonal:
+            filled = results[f"filled_{mean.input}"][1][:, 0] > NEGLIGIBLE
+            state[filled & (covered > 0)] = jobs.FILLED_IN_TIME
+        store(f"mean_{mean.name}", values, state)
+    _write(job, level, tile, jobs.STATUS, status.reshape(*window.shape, -1))
+    return int(np.count_nonzero(status[:, 0] == jobs.MISSING)), inputs.pixels_decoded()
+
+
+def _write(job: Job, level: int, tile: Tile, name: str, values: Array) -> None:
+    array = job.means_array(level, tile.panel, name)
+    array.write_shard((tile.row, tile.col), array.chunks_of(values))
+
+
+class TileInputs:
+    """The job's inputs, opened for one task, as stacks to overlay."""
+
+    def __init__(self, job: Job, means: tuple[Mean, ...]) -> None:
+        # Only what is read beside another source, or with a halo, is ever read twice.
+        revisited = {"elevation", "sea_mask", *(name for m in means for name in m.inputs[1:])}
+        if any(mean.by_class for mean in means):
+            revisited.add("land_cover")
+        self.readers = {
+            name: [SourceReader(source, name in revisited or len(stack) > 1) for source in stack]
+            for name, stack in job.inputs.items()
+        }
+        self.land_cover = LandCover(
+            job.scheme.classes, self.readers["land_cover"], self.readers.get("sea_mask", [])
+        )
+
+    def has_dates(self, name: str) -> bool:
+        return any(reader.cached.is_climatology for reader in self.readers[name])
+
+    def pixels_decoded(self) -> dict[str, int]:
+        return {
+            name: sum(r.values.chunks_decoded * math.prod(r.cached.block_shape) for r in readers)
+            for name, readers in self.readers.items()
+        }
+
+    def _layout(self, name: str, rank: int, target: Lattice | None = None) -> Layout:
+        """Continuous pixels that are larger than the `target`'s cells are interpolated."""
+        cached = self.readers[name][rank].cached
+        interpolate = target is not None and cached.source.input.kind == "continuous"
+        return (
+            cached.lattice,
+            cached.block_shape,
+            interpolate and is_coarser(cached.lattice, target or cached.lattice),
+        )
+
+    def class_stack(self) -> Stack:
+        def sums(rank: int, lattice: Lattice, window: Window) -> Sums:
+            def read(pixels: Window) -> Integers | None:
+                found = self.land_cover.read(rank, pixels)
+                return found.mix if found else None
+
+            mixes = len(self.land_cover.shares)
+            return ClassSums(self._layout("land_cover", rank), window.size, read, _EACH_MIX, mixes)
+
+        return Stack(len(self.readers["land_cover"]), sums, sums)
+
+    def relief_stack(self, wanted: Array) -> Stack:
+        readers = self.readers["elevation"]
+
+        def sums(rank: int, lattice: Lattice, window: Window) -> Sums:
+            gaps_are_sea = readers[rank].cached.source.nodata_is_sea and rank == len(readers) - 1
+            layout = self._layout("elevation", rank, lattice)
+            return ReliefSums(layout, readers[rank], gaps_are_sea, (lattice, window))
+
+        return Stack(len(readers), sums, self._presence("elevation"), wanted)
+
+    def filled_stack(self, name: str) -> Stack:
+        """The share of each cell whose gaps in time were bridged."""
+
+        def sums(rank: int, lattice: Lattice, window: Window) -> Sums:
+            layout = self._layout(name, rank, lattice)
+            return MeanSums(layout, window.size, 1, functools.partial(self._filled, name, rank))
+
+        return Stack(len(self.readers[name]), sums)
+
+    def mean_stack(self, mean: Mean) -> Stack:
+        name, channels = mean.inputs[0], math.prod(mean.shape)
+
+        def sums(rank: int, lattice: Lattice, window: Window) -> Sums:
+            layout = self._layout(name, rank, lattice)
+            read = functools.partial(self._quantity, mean, rank)
+            if not mean.by_class:
+                return MeanSums(layout, window.size, channels, read)
+
+            def read_with_mix(pixels: Window) -> tuple[Floats, Integers] | None:
+                if (quantity := read(pixels)) is None:
+                    return None
+                return quantity.values, self.land_cover.sample(layout[0], pixels).mix
+
+            shape = window.size, len(self.land_cover.shares), channels
+            return MeanByClassSums(layout, shape, read_with_mix, self.land_cover.class_shares)
+
+        return Stack(len(self.readers[name]), sums, self._presence(name))
+
+    def _presence(self, name: str) -> Callable[[int, Lattice, Window], Sums]:
+        if name == "land_cover":
+            return self.class_stack().sums
+
+        def sums(rank: int, lattice: Lattice, window: Window) -> Sums:
+            read = self._filled if self.readers[name][rank].cached.is_climatology else self._plain
+            return MeanSums(
+                self._layout(name, rank), window.size, 1, functools.partial(read, name, rank)
+            )
+
+        return sums
+
+    def _plain(self, name: str, rank: int, window: Window) -> Pixels | None:
+        reader = self.readers[name][rank]
+        packed = reader.read(window)
+        return None if packed is None else reader.pixels(packed)
+
+    def _filled(self, name: str, rank: int, window: Window) -> Pixels | None:
+        reader = self.readers[name][rank]
+        if not reader.cached.is_climatology:
+            return None
+        state = reader.filled.read(window)
+        return None if state is None else Pixels(state.astype(np.int16), nodata=NO_DATA)
+
+    def _quantity(self, mean: Mean, rank: int, window: Window) -> Pixels | None:
+        """A mean's per-pixel quantity on a window of its first input."""
+        first = mean.inputs[0]
+        lattice = self.readers[first][rank].lattice
+        blocks: list[Pixels | ClassPixels | None] = [
+            self.land_cover.read(rank, window)
+            if first == "land_cover"
+            else self._plain(first, rank, window)
+        ]
+        if blocks[0] is None:
+            return None
+        for name in mean.inputs[1:]:
+            if name == "land_cover":
+                blocks.append(self.land_cover.sample(lattice, window))
+            else:
+                blocks.append(sample_stack(self.readers.get(name, []), lattice, window))
+        if mean.per_pixel is not None:
+            return Pixels(mean.per_pixel(*blocks))
+        return next((block for block in blocks if isinstance(block, Pixels)), None)

@@ -1,0 +1,199 @@
+"""Copy one shard of a source into the cache, checking its values on the way."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from surfgrid.arrays import Array, Integers
+from surfgrid.errors import InputError
+from surfgrid.grids.lattice import Window
+from surfgrid.kernels import climatology
+from surfgrid.kernels.lookup import mark_codes
+from surfgrid.pipeline.cache import NO_CODE, CachedSource, clips_in_place
+from surfgrid.pipeline.shards import Index
+from surfgrid.seasons import PERIOD_DAYS
+from surfgrid.sources.source import Slot, Source
+
+LOWEST_LAND = -500.0
+
+
+def ingest_shard(cached: CachedSource, shard: Index) -> None:
+    window = cached.shard_window(shard)
+    if cached.is_climatology:
+        _ingest_climatology(cached, shard, window)
+        return
+    source = cached.source
+    if source.input.kind == "classes":
+        values = source.raster.read(window)
+        values = values if values is None else _checked_codes(cached, values)
+    else:
+        seen = np.zeros(window.shape, np.uint8)
+        steps = source.slots[0].steps if source.slots else (0,)
+        values = _mean_of_steps(source, window, steps, 0, seen)
+        if values is not None and cached.packing.dtype == "float32":
+            values = _as_floats(values, source.raster.nodata)
+    cached.values.write_shard(shard, () if values is None else cached.values.chunks_of(values))
+
+
+def unknown_codes_error(source: Source, codes: Sequence[float]) -> InputError:
+    listed = ", ".join(f"{code:g}" for code in codes[:12]) + (" ..." if len(codes) > 12 else "")
+    legend = source.legend.name if source.legend else "of whole numbers"
+    return InputError(
+        f"{source.label} holds the code{'s' * (len(codes) > 1)} {listed}, which the legend "
+        f"{legend} lacks. Choose the right `legend`, give a CSV legend that lists every code, "
+        "or set `nodata` if it marks gaps."
+    )
+
+
+def _checked_codes(cached: CachedSource, codes: Array) -> Array:
+    source, nodata = cached.source, cached.source.raster.nodata
+    if codes.dtype != np.uint8:
+        gaps = np.isnan(codes) if codes.dtype.kind == "f" else codes == nodata
+        if source.legend is None:  # a mask
+            codes = (codes != 0).astype(np.uint16)
+        with np.errstate(invalid="ignore"):
+            whole = codes.astype(np.uint16)
+        if (odd := ((whole != codes) | (whole == NO_CODE)) & ~gaps).any():
+            raise unknown_codes_error(source, np.unique(codes[odd]).tolist())
+        codes = np.where(gaps, np.uint16(NO_CODE), whole)
+    if source.legend is not None:
+        seen = np.zeros(NO_CODE + 1, bool)
+        mark_codes(codes.ravel(), seen)
+        known = {*source.legend.codes, cached.packing.nodata}
+        if unknown := [code for code in np.flatnonzero(seen).tolist() if code not in known]:
+            raise unknown_codes_error(source, unknown)
+    return codes
+
+
+def _read_checked(
+    source: Source, window: Window, step: int, component: int, seen: Integers
+) -> Array | None:
+    """Packed values, raised to `clip_min` and within the input's range; None if there are none."""
+    packed = source.raster.read(window, step, component)
+    if packed is None:
+        return None
+    packed, nodata = np.require(packed, requirements=("C", "W")), source.raster.nodata
+    if packed.dtype.kind != "f" and nodata is None:
+        seen[:] = 1
+        ends = float(packed.min()), float(packed.max())
+    else:
+        gap = packed.dtype.type(np.nan if nodata is None else nodata)
+        ends = climatology.valid_extremes(packed, gap, seen)
+    if math.isnan(ends[0]):
+        return None
+    lowest, highest = sorted(end * source.scale + source.offset for end in ends)
+    if source.clip_min is not None and lowest < source.clip_min:
+        lowest, floor = source.clip_min, (source.clip_min - source.offset) / source.scale
+        if not clips_in_place(source):
+            packed, nodata = _as_floats(packed, nodata), None
+        below = packed < floor if source.scale > 0 else packed > floor
+        if nodata is not None:
+            below &= packed != nodata
+        packed = np.where(below, packed.dtype.type(floor), packed)
+    _check_range(source, lowest, highest)
+    return packed
+
+
+def _check_range(source: Source, lowest: float, highest: float) -> None:
+    name, (low, high) = source.input.name, source.input.valid_range
+    if name == "elevation" and lowest < LOWEST_LAND:
+        raise InputError(
+            f"{source.label} goes down to {lowest:g} m, deeper than any dry land. Set "
+            "`clip_min = 0` if that is the sea floor, or `nodata` if it is a fill value."
+        )
+    slack = 1e-6 * max(abs(end) for end in (low, high, 1) if math.isfinite(end))
+    for value in (highest, lowest):
+        if not (low - slack <= value <= high + slack and math.isfinite(value)):
+            units = " `units` if they are in other units," if source.input.units == "%" else ""
+            raise InputError(
+                f"{source.label} holds {value:g}, outside [{low:g}, {high:g}]. Set `scale` (and "
+                f"`offset`) if its values are packed,{units} or `nodata` if that is a fill value."
+            )
+
+
+def _as_floats(packed: Array, nodata: int | None) -> Array:
+    values = packed.astype(np.float32, copy=False)
+    if nodata is not None and packed.dtype.kind != "f":
+        values[packed == nodata] = np.nan
+    return values
+
+
+def _mean_of_steps(
+    source: Source, window: Window, steps: tuple[int, ...], component: int, seen: Integers
+) -> Array | None:
+    """One time of year over all its years, holding one map at a time."""
+    if len(steps) == 1:
+        return _read_checked(source, window, steps[0], component, seen)
+    total, count = np.zeros(window.shape), np.zeros(window.shape, np.int32)
+    for step in steps:
+        if (packed := _read_checked(source, window, step, component, seen)) is not None:
+            climatology.add_valid(packed, _gap_of(packed, source), total, count)
+    with np.errstate(invalid="ignore"):
+        return (total / count).astype(np.float32)
+
+
+def _gap_of(packed: Array, source: Source) -> float:
+    nodata = source.raster.nodata
+    return math.nan if nodata is None or packed.dtype.kind == "f" else float(nodata)
+
+
+def _read_slots(
+    source: Source, slots: tuple[Slot, ...], window: Window, component: int, seen: Integers
+) -> Array:
+    """(slot, y, x). 16-bit integers, the usual packing, stay as they are to save memory."""
+    raster = source.raster
+    stays_packed = (
+        raster.dtype == np.int16
+        and raster.nodata is not None
+        and clips_in_place(source)
+        and all(len(slot.steps) == 1 for slot in slots)
+    )
+    maps = np.empty((len(slots), *window.shape), np.int16 if stays_packed else np.float32)
+    for index, slot in enumerate(slots):
+        values = _mean_of_steps(source, window, slot.steps, component, seen)
+        if values is None:
+            maps[index] = raster.nodata if stays_packed else np.nan
+        else:
+            maps[index] = values if stays_packed else _as_floats(values, raster.nodata)
+    return maps
+
+
+def _ingest_climatology(cached: CachedSource, shard: Index, window: Window) -> None:
+    source, array = cached.source, cached.values
+    slots = source.slots or (Slot(1.0, (0,)),)
+    days = np.array([slot.day for slot in slots], float)
+    wanted = np.array(cached.days) if cached.days else PERIOD_DAYS
+    components = max(len(source.input.components), 1)
+    inside = window.within(window)
+    years: dict[Index, Array] = {}
+    state = np.zeros(window.shape, np.uint8)
+    for component in range(components):
+        seen = np.zeros(window.shape, np.uint8)
+        maps = _read_slots(source, slots, window, component, seen)
+        for index, extent in inside.blocks(cached.block_shape):
+            part = extent.intersection(inside)
+            if not seen[part].any():
+                state[part] = climatology.NO_DATA
+                continue
+            if index not in years:
+                years[index] = np.empty((*part.shape, components * wanted.size), array.dtype)
+            corner = part.rows.start, part.cols.start, component * wanted.size
+            found = climatology.fill_and_interpolate(
+                maps, _gap_of(maps, source), days, wanted, cached.packing.gain, float(array.fill),
+                corner, years[index],
+            )  # fmt: skip
+            np.maximum(state[part], found, out=state[part])
+        del maps
+
+    def finished(index: Index, extent: Window) -> Array:
+        year = years.pop(index)
+        if components > 1:  # a pixel has all of its channels or none
+            year[state[extent] == climatology.NO_DATA] = array.fill
+        if not cached.days:
+            year = year.reshape(*year.shape[:2], components, -1).mean(axis=-1, dtype=np.float64)
+        return year
+
+    cached.filled.write_shard(shard, cached.filled.chunks_of(state))
+    blocks = inside.blocks(cached.block_shape)
+    array.write_shard(shard, ((i, finished(i, extent)) for i, extent in blocks if i in years))

@@ -1,0 +1,112 @@
+"""Land-cover pixels as mixes of a scheme's classes, with sea told from lake."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from surfgrid.arrays import Array, Floats, Integers, Mask
+from surfgrid.errors import InputError
+from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.kernels.lookup import look_up
+from surfgrid.pipeline.ingest import unknown_codes_error
+from surfgrid.pipeline.pixels import SourceReader
+from surfgrid.schemes.needs import ClassPixels
+from surfgrid.sources.legend import LandClasses
+
+NO_DATA, UNKNOWN = 0, 255
+
+
+class LandCover:
+    """All the sources of land cover. A mix is a distinct row of class shares in their legends."""
+
+    def __init__(
+        self,
+        classes: LandClasses,
+        readers: Sequence[SourceReader],
+        sea_masks: Sequence[SourceReader],
+    ) -> None:
+        self.classes, self.readers, self._sea_masks = classes, readers, sea_masks
+        self._mixes = {(0.0,) * len(classes.numbers): NO_DATA}
+        self._tables = [self._table(reader, reader is readers[-1]) for reader in readers]
+        self.shares: Floats = np.array(list(self._mixes))
+
+    def _mix(self, shares: Floats) -> int:
+        mix = self._mixes.setdefault(tuple(shares.tolist()), len(self._mixes))
+        if mix == UNKNOWN:
+            raise InputError(
+                f"The land-cover legends have over {UNKNOWN - 1} different mixes of classes. "
+                "Round their shares."
+            )
+        return mix
+
+    def _table(self, reader: SourceReader, is_last: bool) -> Integers:
+        """The mix of each code: inland, then at sea."""
+        source, packing, classes = reader.cached.source, reader.cached.packing, self.classes
+        assert source.legend is not None
+        table = np.full((2, np.iinfo(packing.dtype).max + 1), UNKNOWN, np.uint8)
+        pure = np.eye(len(classes.numbers))
+        waters = pure[[classes.index(classes.lake), classes.index(classes.sea)]]
+        legend = source.legend
+        for code, shares, water in zip(legend.codes, legend.shares, legend.water, strict=True):
+            if 0 <= code < table.shape[1]:
+                table[:, code] = [self._mix(shares + water * kind) for kind in waters]
+        if packing.nodata is not None:
+            table[:, packing.nodata] = NO_DATA
+        # Higher up a stack, a gap lets the next source through.
+        if source.nodata_is_sea and is_last:
+            table[table == NO_DATA] = self._mix(waters[1])
+        return table
+
+    def read(self, rank: int, window: Window) -> ClassPixels | None:
+        """A window of one source."""
+        reader = self.readers[rank]
+        codes = reader.read(window)
+        if codes is None:
+            mix = self._tables[rank][0, reader.cached.packing.nodata]
+            return ClassPixels(np.full(window.shape, mix), self.shares) if mix else None
+        return ClassPixels(self._classify(rank, codes, reader.lattice, window), self.shares)
+
+    def sample(self, lattice: Lattice, window: Window) -> ClassPixels:
+        """At the centres of another lattice: the first source wins where it has data."""
+        mix = np.zeros(window.shape, np.uint8)
+        for rank, reader in enumerate(self.readers):
+            codes, reached = reader.sample(lattice, window, mix == NO_DATA)
+            open_pixels = reached & (mix == NO_DATA)
+            if open_pixels.any():
+                # Pixels that do not count borrow a code that does, so that none is unknown.
+                codes = np.where(open_pixels, codes, codes[open_pixels][0])
+                np.copyto(mix, self._classify(rank, codes, lattice, window), where=open_pixels)
+        return ClassPixels(mix, self.shares)
+
+    def _classify(self, rank: int, codes: Array, lattice: Lattice, window: Window) -> Integers:
+        table = self._tables[rank]
+        at_sea = np.zeros(window.shape, bool)
+        if (table[0] != table[1]).any():
+            is_water = None if lattice.is_spherical else (table[0] != table[1])[codes]
+            at_sea = self._at_sea(lattice, window, is_water)
+        mix = look_up(codes.ravel(), at_sea.ravel(), table).reshape(window.shape)
+        if mix.max() == UNKNOWN:
+            unknown = np.unique(codes[mix == UNKNOWN]).tolist()
+            raise unknown_codes_error(self.readers[rank].cached.source, unknown)
+        return mix
+
+    def _at_sea(self, lattice: Lattice, window: Window, where: Mask | None) -> Mask:
+        at_sea, decided = np.zeros((2, *window.shape), bool)
+        for reader in self._sea_masks:
+            values, known = reader.sample(lattice, window, where)
+            if (nodata := reader.cached.packing.nodata) is not None:
+                gaps = values == nodata
+                values = np.where(gaps, reader.cached.source.nodata_is_sea, values)
+                known = known & (~gaps | reader.cached.source.nodata_is_sea)
+            at_sea |= known & ~decided & (values != 0)
+            decided |= known
+            if decided.all():
+                break
+        return at_sea
+
+    def class_shares(self, by_mix: Floats) -> Floats:
+        """(cell, mix, ...) to (cell, class, ...), always adding in the same order."""
+        by_class = np.zeros((by_mix.shape[0], self.shares.shape[1], *by_mix.shape[2:]))
+        for mix, index in zip(*np.nonzero(self.shares), strict=True):
+            by_class[:, index] += self.shares[mix, index] * by_mix[:, mix]
+        return by_class

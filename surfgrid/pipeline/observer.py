@@ -1,0 +1,21 @@
+"""How a run tells of its progress."""
+
+import warnings
+
+from surfgrid.errors import SurfgridWarning
+
+
+class Observer:
+    """Silent, apart from warnings. The command line's observer draws progress bars."""
+
+    def note(self, text: str) -> None:
+        """Something worth a line, such as the dashboard's address."""
+
+    def warn(self, text: str) -> None:
+        warnings.warn(text, SurfgridWarning, stacklevel=2)
+
+    def stage(self, name: str, total: int, done: int) -> None:
+        """A stage of `total` tasks begins, of which an earlier run has `done` some."""
+
+    def advance(self) -> None:
+        """A task of the current stage has ended."""

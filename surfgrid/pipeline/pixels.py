@@ -1,0 +1,132 @@
+"""Pixels of a cached source: by window, or sampled at the centres of another lattice."""
+
+import itertools
+import logging
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from surfgrid.arrays import Array, Integers, Mask
+from surfgrid.errors import StoreError
+from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.pipeline.cache import CachedSource
+from surfgrid.pipeline.ingest import ingest_shard
+from surfgrid.pipeline.shards import DamagedShardError, Index, ShardReader
+from surfgrid.schemes.needs import Pixels
+
+log = logging.getLogger(__name__)
+
+
+class SourceReader:
+    """Reads a cached source for the span of one task."""
+
+    def __init__(self, cached: CachedSource, keep_chunks: bool = True) -> None:
+        self.cached = cached
+        self.lattice = cached.lattice
+        self.values = ShardReader(cached.values, self._mend, keep_chunks)
+        self.filled = ShardReader(cached.filled, self._mend, keep_chunks=False)
+
+    def _mend(self, shard: Index, damage: DamagedShardError) -> None:
+        file = self.cached.values.location / self.cached.values.shard_key(shard[:2])
+        if not file.exists():
+            log.warning("%s Ingesting that part again.", damage)
+            ingest_shard(self.cached, shard[:2])
+            return
+        file.remove()
+        raise StoreError(f"{damage} It was dropped from the cache: run the same command again.")
+
+    def read(self, window: Window) -> Array | None:
+        """Packed values; None if none is valid."""
+        packed = self.values.read(window)
+        array = self.values.array
+        if packed is None and self.cached.packing.nodata is None and array.dtype != "float32":
+            # With no mark for gaps, the chunks that were left out are real zeros.
+            return np.zeros(window.shape, array.dtype)
+        return packed
+
+    def read_around(self, window: Window) -> Array:
+        """Packed values of a window that may overhang, wrapped if the source is periodic.
+
+        Returned as float32, with NaN in gaps and outside.
+        """
+        values = np.full(window.shape, np.nan, np.float32)
+        turn = self.lattice.x.size
+        for shift in (-turn, 0, turn) if self.lattice.is_periodic else (0,):
+            moved = Window(window.rows, slice(window.cols.start + shift, window.cols.stop + shift))
+            shared = moved.intersection(self.lattice.whole)
+            for _, extent in shared.blocks(self.cached.block_shape):
+                part = shared.intersection(extent)
+                if (packed := self.read(part)) is not None:
+                    values[part.within(moved)] = packed
+        if self.cached.packing.nodata is not None:
+            values[values == self.cached.packing.nodata] = np.nan
+        return values
+
+    def pixels(self, packed: Array) -> Pixels:
+        cached = self.cached
+        packed = packed.reshape(*packed.shape[:2], -1)
+        return Pixels(packed, cached.scale, cached.source.offset, cached.packing.nodata)
+
+    def sample(
+        self, lattice: Lattice, window: Window, where: Mask | None = None
+    ) -> tuple[Array, Mask]:
+        """The packed value under each centre of `window`, and whether the source reaches it.
+
+        `where` names the centres that matter, which saves projecting the others.
+        """
+        array = self.values.array
+        if lattice == self.lattice and (packed := self.read(window)) is not None:
+            return packed, np.ones(window.shape, bool)
+        found = np.full((*window.shape, *array.shape[2:]), array.fill, array.dtype)
+        if lattice.frame == self.lattice.frame:
+            rows, cols = self._indices(*self.lattice.locate(lattice, window))
+            for across, r in _stretches(rows[:, 0], array.chunk_shape[0]):
+                for along, c in _stretches(cols[0], array.chunk_shape[1]):
+                    box = Window.of(r.min(), r.max() + 1, c.min(), c.max() + 1)
+                    if (packed := self.read(box)) is not None:
+                        found[across, along] = packed.take(c - c.min(), 1).take(r - r.min(), 0)
+            return found, (rows >= 0) & (cols >= 0)
+
+        j, i = np.nonzero(np.ones(window.shape, bool) if where is None else where)
+        x, y = lattice.x.centres(window.cols)[i], lattice.y_centres(window.rows)[j]
+        with np.errstate(invalid="ignore"):
+            rows, cols = self._indices(*self.lattice.position(*lattice.frame.to_lonlat(x, y)))
+        reached = np.zeros(window.shape, bool)
+        reached[j, i] = inside = (rows >= 0) & (cols >= 0)
+        found[reached] = self.values.take(rows[inside], cols[inside])
+        return found, reached
+
+    def _indices(self, row: Array, col: Array) -> tuple[Integers, Integers]:
+        """The pixel under each position, or -1. A point on an edge goes north or east."""
+        rows, cols = (
+            np.where((at >= 0) & (at <= size), np.minimum(at + 1e-6, size - 1), -1).astype(np.int64)
+            for at, size in zip((row, col), self.lattice.shape, strict=True)
+        )
+        return rows, cols
+
+
+def sample_stack(
+    readers: Sequence[SourceReader], lattice: Lattice, window: Window
+) -> Pixels | None:
+    """A continuous input at the centres of `window`: the first source wins where it has data."""
+    merged = None
+    for reader in readers:
+        packed, reached = reader.sample(lattice, window)
+        if not reached.any():
+            continue
+        pixels = reader.pixels(packed)
+        if not reached.all() and pixels.nodata is None:
+            pixels = Pixels(np.where(reached[..., None], pixels.values, np.float32(np.nan)))
+        if merged is not None:
+            pixels = Pixels(np.where(np.isnan(merged.values), pixels.values, merged.values))
+        merged = pixels
+    return merged
+
+
+def _stretches(indices: Integers, chunk: int) -> Iterator[tuple[slice, Integers]]:
+    """Consecutive indices that lie in one chunk, with their place among all."""
+    chunks = indices // chunk
+    bounds = [0, *(np.flatnonzero(np.diff(chunks)) + 1).tolist(), indices.size]
+    for start, stop in itertools.pairwise(bounds):
+        if indices[start] >= 0:
+            yield slice(start, stop), indices[start:stop]

@@ -1,0 +1,219 @@
+"""From a recipe to a job. All is validated here, and no pixel is read."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from surfgrid.arrays import Floats, Mask
+from surfgrid.errors import InputError, RecipeError
+from surfgrid.grids.coarse import Coarsening
+from surfgrid.grids.grid import Grid
+from surfgrid.grids.reach import blocks_in_reach
+from surfgrid.pipeline.cache import CachedSource, days_of
+from surfgrid.pipeline.job import MEANS_CHUNK, Job, LevelPlan, channels_of
+from surfgrid.pipeline.relief import WIDEST_STRIDE
+from surfgrid.pipeline.shards import Index
+from surfgrid.recipe import Recipe
+from surfgrid.schemes.needs import InputFacts, Level
+from surfgrid.schemes.scheme import Scheme
+from surfgrid.sources.opening import open_sources
+from surfgrid.sources.sea_mask import default_sea_mask
+
+Inputs = Mapping[str, tuple[CachedSource, ...]]
+
+FILL_CELLS = 8
+FILL_METRES = 300_000.0
+MOST_FILL_CELLS = 100
+MOST_TILES = 5_000_000
+
+_LARGEST_TILE = 256
+_TILE_BYTES = 250 * 2**20
+_TILE_PIXELS = 6000
+"""The side of an aggregated tile in its finest source's pixels: seconds of work at most."""
+
+
+def plan_job(recipe: Recipe, tile: int | None = None) -> Job:
+    if tile is not None and (not isinstance(tile, int | np.integer) or tile < 1):
+        raise RecipeError(f"The tile size is {tile!r}. Give a whole number of cells, at least 1.")
+    tile = None if tile is None else int(tile)
+    inputs, grid = _open_inputs(recipe), recipe.grid
+    _refuse_uncovered(grid, inputs["land_cover"])
+    given = {
+        name: InputFacts(inputs[name][0].lattice.spacing, inputs[name][0].days)
+        for name in recipe.inputs
+    }
+    scheme = recipe.scheme(recipe.options, given, grid.spacing)
+    side = tile or _side_within_memory(4 * values_per_cell(recipe, scheme))
+    height, width = (min(side, n) if tile else _even_side(n, side) for n in grid.shape[-2:])
+    job = Job(
+        recipe=recipe,
+        scheme=scheme,
+        inputs=inputs,
+        levels=tuple(_plan_level(level, scheme, grid, inputs, tile) for level in scheme.levels()),
+        tile_shape=(height, width),
+        fingerprint=_fingerprint(recipe, inputs),
+    )
+    if len(job.tiling) > MOST_TILES:
+        raise RecipeError(
+            f"That makes {len(job.tiling):,} tiles, and the limit is {MOST_TILES:,}. "
+            "Give a larger --tile."
+        )
+    return job
+
+
+def values_per_cell(recipe: Recipe, scheme: Scheme[Any]) -> int:
+    sizes = {label.dim: len(label.values) for label in scheme.coordinates()}
+    return sum(math.prod(sizes[dim] for dim in field.dims) for field in recipe.fields)
+
+
+def shards_needed(job: Job, source: CachedSource) -> list[Index]:
+    """The shards of a source that the grid and its margins reach."""
+    shape = source.values.shard_shape
+    halo = 2 + (WIDEST_STRIDE if source.source.input.name == "elevation" else 0)
+    reached = [
+        blocks_in_reach(coarsening.lattice, source.lattice, (shape[0], shape[1]), halo)
+        for level in job.levels
+        for coarsening in level.panels
+    ]
+    return [tuple(shard) for shard in np.argwhere(np.any(reached, axis=0)).tolist()]
+
+
+def coverage(grid: Grid, stack: tuple[CachedSource, ...]) -> tuple[Mask, Floats, Floats]:
+    """Whether sampled cells, the outermost among them, lie within a stack's extent; and where."""
+    rows, cols = (np.unique(np.linspace(0, n - 1, 300).astype(int)) for n in grid.shape[-2:])
+    lon, lat = np.concatenate(
+        [
+            panel.frame.to_lonlat(
+                panel.x.centres()[cols][None, :], panel.y_centres()[rows][:, None]
+            )
+            for panel in grid.panels
+        ],
+        axis=1,
+    ).reshape(2, -1)
+    with np.errstate(invalid="ignore"):
+        return np.any([cached.lattice.contains(lon, lat) for cached in stack], axis=0), lon, lat
+
+
+def warnings_of(job: Job) -> list[str]:
+    found = [warning for cached in job.sources for warning in cached.source.warnings]
+    for stack in job.inputs.values():
+        if not coverage(job.grid, stack)[0].any():
+            found.append(f"{stack[0].source.label} lies outside the grid. Check its `crs`.")
+    return found
+
+
+def place_name(lon: float, lat: float) -> str:
+    lon = (lon + 180) % 360 - 180
+    return f"{abs(lat):.2f}°{'NS'[lat < 0]} {abs(lon):.2f}°{'EW'[lon < 0]}"
+
+
+def _open_inputs(recipe: Recipe) -> Inputs:
+    inputs = {}
+    for wanted in recipe.scheme.inputs:
+        sources = [
+            source
+            for spec in recipe.inputs.get(wanted.name, ())
+            for source in open_sources(wanted, spec, recipe.base, recipe.scheme.classes)
+        ]
+        if sources:
+            days = days_of(sources[0])
+            inputs[wanted.name] = tuple(CachedSource(s, days, recipe.cache) for s in sources)
+    legends = (cached.source.legend for cached in inputs["land_cover"])
+    if any(legend is not None and legend.water.any() for legend in legends):
+        # Last in the stack, it also answers wherever the user's own mask does not reach.
+        default = CachedSource(default_sea_mask(), (), recipe.cache)
+        inputs["sea_mask"] = (*inputs.get("sea_mask", ()), default)
+    return inputs
+
+
+def _refuse_uncovered(grid: Grid, land_cover: tuple[CachedSource, ...]) -> None:
+    inside, lon, lat = coverage(grid, land_cover)
+    if not inside.all():
+        one = np.flatnonzero(~inside)[np.count_nonzero(~inside) // 2]
+        share, place = np.mean(~inside), place_name(float(lon[one]), float(lat[one]))
+        raise InputError(
+            f"{land_cover[-1].source.label} does not cover the grid: {100 * share:.3g} % "
+            f"of the cells lie outside it, such as at {place}. "
+            "Shrink the grid, or stack a wider source below it with [[inputs.land_cover]]."
+        )
+
+
+def _plan_level(
+    level: Level, scheme: Scheme[Any], grid: Grid, inputs: Inputs, tile: int | None
+) -> LevelPlan:
+    panel = grid.panels[0]
+    dy, dx = (a.step * level.coarsen * panel.frame.metres_per_unit for a in (panel.y, panel.x))
+    spacing = math.sqrt(dx * dy)
+    radius = max(min(FILL_CELLS * spacing, FILL_METRES), 1.5 * spacing)
+    if (kilometres := scheme.options.fill_radius) is not None:
+        radius = 1000 * kilometres
+        if radius > MOST_FILL_CELLS * spacing:
+            raise RecipeError(
+                f"fill_radius is {kilometres:g} km, over {MOST_FILL_CELLS} cells of this grid. "
+                f"Give at most {MOST_FILL_CELLS * spacing / 1000:.4g}."
+            )
+    # Columns narrow away from the equator; half as many again serve a whole yin-yang panel.
+    narrowing = 1.5 if panel.is_spherical else 1
+    reach = int(radius / dy + 1e-6), int(narrowing * radius / dx + 1e-6)
+    margin = 1 + (level.coarsen > 1)  # for the filter, and for interpolation
+    panels = tuple(
+        Coarsening.of(each, level.coarsen, (reach[0] + margin, reach[1] + margin))
+        for each in grid.panels
+    )
+    means = tuple(m for m in level.means if m.inputs[0] in inputs and m.input in inputs)
+    channels = channels_of(means, len(scheme.classes.numbers), "elevation" in inputs)
+
+    finest = min(cached.lattice.spacing for stack in inputs.values() for cached in stack)
+    side = min(_side_within_memory(16 * sum(channels.values())), _TILE_PIXELS * finest / spacing)
+    side = max(int(side), 1) if tile is None else min(max(tile, 8), max(int(2 * side), 1))
+    height, width = (_in_whole_chunks(_even_side(n, side)) for n in panels[0].lattice.shape)
+    return LevelPlan(level, panels, radius, reach, means, channels, (height, width))
+
+
+def _side_within_memory(bytes_per_cell: int) -> int:
+    return max(min(math.isqrt(_TILE_BYTES // bytes_per_cell), _LARGEST_TILE), 1)
+
+
+def _even_side(size: int, side: int) -> int:
+    """At most `side`, and leaving no sliver of a tile at the far edge."""
+    return -(-size // -(-size // side))
+
+
+def _in_whole_chunks(side: int) -> int:
+    return side if side <= MEANS_CHUNK else -(-side // MEANS_CHUNK) * MEANS_CHUNK
+
+
+def _fingerprint(recipe: Recipe, inputs: Inputs) -> str:
+    sources = [
+        (name, source.fingerprint, source.nodata_is_sea, source.clip_min)
+        + ((legend.codes, legend.shares, legend.water) if (legend := source.legend) else ())
+        for name, stack in inputs.items()
+        for source in (cached.source for cached in stack)
+    ]
+    grid = [panel.to_dict() for panel in recipe.grid.panels]
+    fields = [field.name for field in recipe.fields]
+    parts = recipe.scheme.name, recipe.options, grid, fields, sources
+    return hashlib.sha256(json.dumps(parts, default=_content, sort_keys=True).encode()).hexdigest()
+
+
+def _content(value: Any) -> Any:
+    """What an option or a table holds, in JSON's types. A file counts by its content."""
+    if isinstance(value, pydantic.BaseModel):
+        # Defaults are left out, so that an option added by a later release changes nothing.
+        declared = type(value).model_fields
+        return {name: item for name, item in value if _differs(item, declared[name].default)}
+    if isinstance(value, Path):
+        return hashlib.sha256(value.read_bytes()).hexdigest()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else vars(value)
+
+
+def _differs(value: Any, default: Any) -> bool:
+    return type(value) is not type(default) or bool(value != default)

@@ -1,0 +1,133 @@
+"""The kinds of cell sums: class fractions, means, means by class, and moments."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from surfgrid.arrays import Array, Floats, Integers
+from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.kernels import sums as kernels
+from surfgrid.kernels.sums import Runs
+from surfgrid.pipeline.overlay import NEGLIGIBLE, Sums
+from surfgrid.schemes.needs import Pixels
+
+Layout = tuple[Lattice, tuple[int, int], bool]
+"""A source's lattice, its block shape, and whether it is interpolated."""
+
+
+class ClassSums(Sums):
+    """The share of each column of `column[code]`. Column 0 is no data, and is left out."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        cells: int,
+        read: Callable[[Window], Integers | None],
+        column: Integers,
+        columns: int,
+    ) -> None:
+        super().__init__(*layout)
+        self._read, self._column = read, column
+        self._sums = np.zeros((cells, columns))
+
+    def add(self, window: Window, runs: Callable[[], Runs]) -> None:
+        if (codes := self._read(window)) is not None:
+            kernels.add_classes(runs(), codes.ravel(), self._column, self._sums)
+
+    def result(self) -> tuple[Floats, Floats]:
+        return kernels.normalise_classes(self._sums, NEGLIGIBLE), self._sums
+
+
+class MeanSums(Sums):
+    """The mean of each channel."""
+
+    def __init__(
+        self, layout: Layout, cells: int, channels: int, read: Callable[[Window], Pixels | None]
+    ) -> None:
+        super().__init__(*layout)
+        self._read = read
+        self._sums, self._weight = np.zeros((cells, channels)), np.zeros(cells)
+        self._scale, self._offset = 1.0, 0.0
+
+    def add(self, window: Window, runs: Callable[[], Runs]) -> None:
+        if (pixels := self._read(window)) is None:
+            return
+        # Sums are linear, so they are unpacked once for each cell and not for each pixel.
+        self._scale, self._offset = pixels.scale, pixels.offset
+        nodata = math.nan if pixels.nodata is None else float(pixels.nodata)
+        values = _flat(pixels.packed, window, self._sums.shape[1])
+        kernels.add_values(runs(), values, nodata, self._sums, self._weight)
+
+    def result(self) -> tuple[Floats, Floats]:
+        self._sums *= (self._scale / self._weight)[:, None]
+        if self._offset:
+            self._sums += self._offset
+        return self._weight, self._sums
+
+
+class MeanByClassSums(Sums):
+    """For each class, its share of the valid pixels and then that share times each channel's mean.
+
+    In this form the statistics merge and interpolate like any mean.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        shape: tuple[int, int, int],
+        read: Callable[[Window], tuple[Floats, Integers] | None],
+        class_shares: Callable[[Floats], Floats],
+    ) -> None:
+        """`shape` is (cell, mix, channel). `read` gives the values and the mixes of a window."""
+        super().__init__(*layout)
+        self._read, self._class_shares = read, class_shares
+        self._sums, self._weight = np.zeros(shape), np.zeros(shape[:2])
+
+    def add(self, window: Window, runs: Callable[[], Runs]) -> None:
+        if (found := self._read(window)) is not None:
+            values = _flat(found[0], window, self._sums.shape[2])
+            kernels.add_values_by_mix(runs(), values, found[1].ravel(), self._sums, self._weight)
+
+    def result(self) -> tuple[Floats, Floats]:
+        weight = np.cumsum(self._weight[:, 1:], axis=1)[:, -1]
+        by_class = self._class_shares(np.concatenate([self._weight[..., None], self._sums], axis=2))
+        return weight, by_class.reshape(weight.size, -1) / weight[:, None]
+
+
+class MomentSums(Sums):
+    """Mean, variance, minimum and maximum."""
+
+    def __init__(self, layout: Layout, cells: int, read: Callable[[Window], Floats | None]) -> None:
+        super().__init__(*layout)
+        self._read = read
+        self._sums = np.zeros((cells, len(kernels.MOMENTS)))
+
+    def add(self, window: Window, runs: Callable[[], Runs]) -> None:
+        if (values := self._read(window)) is not None:
+            kernels.add_moments(runs(), values.ravel(), self._sums)
+
+    def result(self) -> tuple[Floats, Floats]:
+        weight, reference, total, squares, lowest, highest = self._sums.T
+        shift = total / weight
+        variance = np.maximum(squares / weight - shift**2, 0)
+        return weight, np.stack([reference + shift, variance, lowest, highest], axis=1)
+
+    def merge(self, first: Floats, second: Floats, share: Floats) -> Floats:
+        return merge_moments(first, second, share)
+
+
+def merge_moments(first: Floats, second: Floats, share: Floats) -> Floats:
+    """Columns are mean, variance, minimum, maximum, and then any number of further means."""
+    merged = first + share[:, None] * (second - first)
+    merged[:, 1] += share * (1 - share) * (second[:, 0] - first[:, 0]) ** 2
+    merged[:, 2] = np.minimum(first[:, 2], second[:, 2])
+    merged[:, 3] = np.maximum(first[:, 3], second[:, 3])
+    return merged
+
+
+def _flat(values: Array, window: Window, channels: int) -> Array:
+    """(pixel, channel), in one of the few types that the kernels are compiled for."""
+    if values.dtype not in (np.int16, np.float32):
+        values = values.astype(np.float32 if values.itemsize <= 2 else np.float64)
+    return np.ascontiguousarray(values).reshape(window.size, channels)

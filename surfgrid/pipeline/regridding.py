@@ -1,0 +1,197 @@
+"""One raster onto a grid, in this process and with no cache."""
+
+import functools
+import math
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from surfgrid.arrays import Array, Floats, Integers
+from surfgrid.errors import InputError, RecipeError, suggestion
+from surfgrid.grids.cf import axis_attrs, grid_mapping_attrs
+from surfgrid.grids.grid import PANEL_NAMES, Grid
+from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.grids.loading import GridSpec, load_grid
+from surfgrid.grids.reach import blocks_in_reach
+from surfgrid.kernels.lookup import mark_codes
+from surfgrid.pipeline.job import Tiling
+from surfgrid.pipeline.layout import TRUE_COORDINATES
+from surfgrid.pipeline.overlay import Stack, Sums, overlay
+from surfgrid.pipeline.reductions import ClassSums, MeanSums, MomentSums
+from surfgrid.schemes.needs import Pixels
+from surfgrid.sources.maps import Map, open_map
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+METHODS = ("mean", "std", "bilinear", "majority", "fractions", "coverage")
+MOST_CODES = 1000
+MOST_BYTES = 16 * 2**30
+
+_TILE = (96, 96)
+_STEPS_AT_ONCE = 32
+_BLOCK = (1024, 1024)
+_NO_CODE = 2**16 - 1
+
+
+def regrid(
+    source: "xr.DataArray | str | os.PathLike[str]",
+    grid: GridSpec,
+    method: str = "mean",
+    **keys: Any,
+) -> "xr.DataArray":
+    """A raster on a model grid, by the exact overlap of its valid pixels with each cell.
+
+    `mean` and `std` weigh pixels by true area. `bilinear` interpolates from the valid pixels round
+    a cell's centre. `fractions` adds a `land_class` dimension labelled with the source's codes,
+    and `majority` picks the largest, the lowest code in a tie. `coverage` is the share of each cell
+    that has data. Cells with none are NaN, and the source's other dimensions are kept.
+
+    `keys` are those of a recipe's input, such as `variable`, `scale`, `nodata` or `crs`.
+    """
+    if method not in METHODS:
+        raise RecipeError(f"There is no method '{method}': {suggestion(method, METHODS)}")
+    grid, opened = load_grid(grid), open_map(source, **keys)
+    codes = np.zeros(0, int)
+    if method in ("fractions", "majority"):
+        codes = _codes_in(opened, grid if isinstance(source, str | os.PathLike | list) else None)
+    steps, channels = math.prod(opened.sizes), codes.size if method == "fractions" else 1
+    if 8 * (steps * channels + 2) * grid.size > MOST_BYTES:
+        raise RecipeError(
+            f"The result would take over {MOST_BYTES >> 30} GiB of memory. Regrid onto parts of "
+            "the grid, or use a recipe, which writes tile by tile."
+        )
+    values = np.empty((steps, channels, len(grid.panels), *grid.panels[0].shape))
+    stacks = [Stack(1, _sums_for(method, opened, step, codes)) for step in range(steps)]
+    tiling = Tiling(grid.panels[0], len(grid.panels), _TILE)
+    for tile in tiling:
+        window = tiling.window(tile)
+        for first in range(0, steps, _STEPS_AT_ONCE):
+            results = overlay(
+                stacks[first : first + _STEPS_AT_ONCE], grid.panels[tile.panel], window
+            )
+            for step, (covered, statistics) in enumerate(results, first):
+                found = _finished(method, covered, statistics, codes)
+                values[step, :, tile.panel, *window] = found.T.reshape(channels, *window.shape)
+    return _labelled(values, opened, grid, method, codes)
+
+
+def _sums_for(
+    method: str, opened: Map, step: int, codes: Integers
+) -> Callable[[int, Lattice, Window], Sums]:
+    layout = opened.raster.lattice, _BLOCK, method == "bilinear"
+    if method in ("fractions", "majority"):
+        column = np.zeros(_NO_CODE + 1, np.uint16)
+        column[codes % (_NO_CODE + 1)] = np.arange(1, codes.size + 1)
+        read = functools.partial(_read_codes, opened, step)
+        return lambda _, __, window: ClassSums(layout, window.size, read, column, codes.size + 1)
+
+    def pixels(window: Window) -> Pixels | None:
+        packed = opened.raster.read(window, step)
+        if packed is None:
+            return None
+        if opened.clip_min is None and method != "std":
+            return Pixels(packed, opened.scale, opened.offset, opened.raster.nodata)
+        values = packed.astype(np.float64) * opened.scale + opened.offset
+        values[packed == opened.raster.nodata] = np.nan
+        return Pixels(values if opened.clip_min is None else np.maximum(values, opened.clip_min))
+
+    def floats(window: Window) -> Floats | None:
+        found = pixels(window)
+        return found.packed if found else None
+
+    if method == "std":
+        return lambda _, __, window: MomentSums(layout, window.size, floats)
+    return lambda _, __, window: MeanSums(layout, window.size, 1, pixels)
+
+
+def _finished(method: str, covered: Floats, statistics: Floats, codes: Integers) -> Array:
+    if method == "coverage":
+        return covered
+    if method == "std":
+        return np.sqrt(statistics[:, 1])
+    if method == "fractions":
+        return statistics[:, 1:]
+    if method == "majority":
+        # Shares that differ by rounding alone are tied.
+        leading = statistics >= statistics.max(axis=1, keepdims=True) - 1e-9
+        return np.asarray(np.append(np.nan, codes)[leading.argmax(axis=1)])
+    return statistics
+
+
+def _read_codes(opened: Map, step: int, window: Window) -> Integers | None:
+    """As uint8, or as uint16 with negative codes wrapped round."""
+    packed, nodata = opened.raster.read(window, step), opened.raster.nodata
+    if packed is None or packed.dtype == np.uint8:
+        return packed
+    gaps = np.isnan(packed) if packed.dtype.kind == "f" else packed == nodata
+    with np.errstate(invalid="ignore"):
+        codes = packed.astype(np.int16)
+    if (odd := ((codes != packed) | (codes == -1)) & ~gaps).any():
+        raise InputError(
+            f"The source holds {packed[odd][0]:g}, which is no class code. Use the method 'mean' "
+            "for continuous values, or set `nodata` if that marks gaps."
+        )
+    return np.where(gaps, np.uint16(_NO_CODE), codes.view(np.uint16))
+
+
+def _codes_in(opened: Map, near: Grid | None) -> Integers:
+    """The codes of the whole source, or of the blocks `near` a grid."""
+    if (opened.scale, opened.offset) != (1, 0):
+        raise InputError("The source is scaled, so its values are no classes. Set `scale = 1`.")
+    lattice, shape = opened.raster.lattice, _BLOCK
+    reached = near and np.any([blocks_in_reach(p, lattice, shape, 1) for p in near.panels], axis=0)
+    seen = np.zeros(_NO_CODE + 1, bool)
+    for step in range(math.prod(opened.sizes)):
+        for index, extent in lattice.whole.blocks(shape):
+            if reached is None or np.asarray(reached)[index]:
+                codes = _read_codes(opened, step, extent.intersection(lattice.whole))
+                if codes is not None:
+                    mark_codes(codes.ravel(), seen)
+    if opened.raster.dtype == np.uint8 and opened.raster.nodata is not None:
+        seen[opened.raster.nodata] = False
+    found = np.sort(np.flatnonzero(seen[:_NO_CODE]).astype(np.int16)).astype(np.int64)
+    if found.size > MOST_CODES:
+        raise InputError(
+            f"The source has {found.size} different values, and the limit for classes is "
+            f"{MOST_CODES}. Use the method 'mean' for continuous values."
+        )
+    return found
+
+
+def _labelled(
+    values: Floats, opened: Map, grid: Grid, method: str, codes: Integers
+) -> "xr.DataArray":
+    import xarray as xr
+
+    panel = grid.panels[0]
+    x_attrs, y_attrs = axis_attrs(panel.frame)
+    lon, lat = np.reshape(np.stack([p.centres() for p in grid.panels], axis=1), (2, *grid.shape))
+    coords: dict[str, Any] = {
+        **opened.coords,
+        "y": ("y", panel.y_centres(), y_attrs),
+        "x": ("x", panel.x.centres(), x_attrs),
+        "lat": (grid.dims, lat, TRUE_COORDINATES["lat"]),
+        "lon": (grid.dims, lon, TRUE_COORDINATES["lon"]),
+    }
+    attrs = dict(opened.attrs) if method not in ("fractions", "coverage") else {"units": "1"}
+    if grid.is_yinyang:
+        coords["panel"] = list(PANEL_NAMES)
+    else:
+        coords["crs"] = ((), np.int32(0), _grid_mapping(panel.frame))
+        attrs["grid_mapping"] = "crs"
+    classes = {"land_class": codes.size} if method == "fractions" else {}
+    if classes:
+        coords["land_class"] = codes
+    return xr.DataArray(
+        values.reshape(*opened.sizes, *classes.values(), *grid.shape),
+        coords,
+        (*opened.dims, *classes, *grid.dims),
+        name=opened.name,
+        attrs=attrs | {"regrid_method": method},
+    )
+
+
+_grid_mapping = functools.lru_cache(maxsize=8)(grid_mapping_attrs)

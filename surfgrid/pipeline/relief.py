@@ -1,0 +1,145 @@
+"""Statistics of the elevation within cells."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from surfgrid.arrays import Floats, Integers
+from surfgrid.grids.frames import distance
+from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.kernels.slopes import add_slope_products, pixel_slopes
+from surfgrid.kernels.sums import Runs, add_values
+from surfgrid.pipeline.overlay import NEGLIGIBLE
+from surfgrid.pipeline.pixels import SourceReader
+from surfgrid.pipeline.reductions import Layout, MomentSums, merge_moments
+
+CHANNELS = (
+    "mean", "variance", "minimum", "maximum", "slope_xx", "slope_yy", "slope_xy", "pixel_size",
+)  # fmt: skip
+WIDEST_STRIDE = 32
+
+
+class ReliefSums(MomentSums):
+    """`CHANNELS`, and then the share, mean and mean square of what lies below sea level."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        reader: SourceReader,
+        gaps_are_sea: bool,
+        target: tuple[Lattice, Window],
+    ) -> None:
+        cells = target[1].size
+        super().__init__(layout, cells, lambda _: self._heights)
+        self._reader, self._gaps_are_sea, self._target = reader, gaps_are_sea, target
+        self._slopes, self._depths = np.zeros((2, cells, 3))
+        self._heights: Floats | None = None
+
+    def add(self, window: Window, runs: Callable[[], Runs]) -> None:
+        stride, dx, dy = _pixel_distances(self.lattice, window.rows)
+        halo = int(stride.max())
+        around = self._read_heights(window.grown(1, halo))
+        self._heights = heights = np.ascontiguousarray(around[1:-1, halo:-halo])
+        lowest = np.fmin.reduce(heights, axis=None)
+        if np.isnan(lowest):
+            return
+        weights = runs()
+        super().add(window, lambda: weights)
+        along_x, along_y = pixel_slopes(around, halo, stride, dx, dy)
+        add_slope_products(weights, along_x.ravel(), along_y.ravel(), self._slopes)
+        if lowest < 0:
+            depth = np.fmin(heights.ravel(), 0)
+            below = np.stack([np.where(depth < 0, np.float32(1), np.nan), depth, depth**2], axis=1)
+            add_values(weights, below, np.nan, self._depths, np.zeros(len(self._depths)))
+
+    def _read_heights(self, window: Window) -> Floats:
+        cached = self._reader.cached
+        heights = self._reader.read_around(window)
+        if (cached.scale, cached.source.offset) != (1, 0):
+            heights = heights * np.float32(cached.scale) + np.float32(cached.source.offset)
+        if self._gaps_are_sea:
+            extent = self.lattice.whole.grown(0, WIDEST_STRIDE * self.lattice.is_periodic)
+            inside = heights[window.intersection(extent).within(window)]
+            np.copyto(inside, 0, where=np.isnan(inside))
+        return heights
+
+    def result(self) -> tuple[Floats, Floats]:
+        weight, moments = super().result()
+        slopes = _in_grid_axes(self._slopes / weight[:, None], self.lattice, *self._target)
+        pixel_size = np.full((weight.size, 1), self.lattice.spacing)
+        return weight, np.hstack([moments, slopes, pixel_size, self._depths / weight[:, None]])
+
+
+def with_sea_at_zero(coverage: Floats, statistics: Floats, sea: Floats) -> Floats:
+    """`CHANNELS` for cells whose `sea` share counts as 0 m, whatever the source has there.
+
+    The sea is taken to be the source's gaps first, and then its pixels below sea level. Gaps
+    beyond that are voids on land, and depths beyond that are dry depressions.
+    """
+    relief, (below, depth, depth_squared) = statistics[:, :-3].copy(), statistics[:, -3:].T
+    gaps = np.clip(1 - coverage, 0, sea)
+
+    flooded = np.flatnonzero((below > 0) & (sea - gaps > NEGLIGIBLE))
+    share = np.minimum((sea - gaps)[flooded] / (coverage * below)[flooded], 1)
+    mean, variance = relief[flooded, :2].T
+    raised = mean - share * depth[flooded]
+    relief[flooded, 0] = raised
+    relief[flooded, 1] = np.maximum(
+        variance + mean**2 - share * depth_squared[flooded] - raised**2, 0
+    )
+    relief[flooded[share > 1 - 1e-6], 2] = 0
+    relief[flooded, 3] = np.maximum(relief[flooded, 3], 0)
+
+    coastal = (gaps > 10 * NEGLIGIBLE) & (coverage > 0)
+    flat = np.zeros_like(relief[coastal])
+    flat[:, -1] = relief[coastal, -1]
+    share = gaps[coastal] / (gaps + coverage)[coastal]
+    relief[coastal] = merge_moments(relief[coastal], flat, share)
+    return relief
+
+
+def _pixel_distances(lattice: Lattice, rows: slice) -> tuple[Integers, Floats, Floats]:
+    """For each row: the stride to the neighbours in x, and the metres to those in x and in y.
+
+    Towards the poles the stride grows, or the heights' rounding would pass for steep slopes.
+    """
+    count, metres = rows.stop - rows.start, lattice.frame.metres_per_unit
+    dx, dy = np.full(count, lattice.x.step * metres), np.full(count, lattice.y.step * metres)
+    if not lattice.is_spherical:
+        return np.ones(count, np.int64), dx, dy
+    shortest = min(dx[0], dy[0]) / 4
+    dx *= np.cos(np.radians(lattice.y_centres(rows)))
+    widest = min(WIDEST_STRIDE, lattice.x.size)
+    stride = np.ceil(shortest / np.maximum(dx, 1e-9)).clip(1, widest).astype(np.int64)
+    return stride, np.maximum(stride * dx, shortest), dy
+
+
+def _in_grid_axes(slopes: Floats, source: Lattice, lattice: Lattice, window: Window) -> Floats:
+    """Carry the slope tensor (cell, [xx, yy, xy]) from the source's axes to the grid's."""
+    if source.frame == lattice.frame and source.is_spherical:
+        return slopes
+    x, y = lattice.x.centres(window.cols)[None, :], lattice.y_centres(window.rows)[:, None]
+    if lattice.is_spherical:
+        y = y.clip(-89.999, 89.999)
+    step = 10 / lattice.frame.metres_per_unit
+    here = lattice.frame.to_lonlat(x, y)
+    u, v = source.frame.from_lonlat(*here)
+    axes = []
+    for there in (lattice.frame.to_lonlat(x + step, y), lattice.frame.to_lonlat(x, y + step)):
+        du, dv = (b - a for a, b in zip((u, v), source.frame.from_lonlat(*there), strict=True))
+        if source.is_spherical:
+            du = ((du + 180) % 360 - 180) * np.cos(np.radians(v))
+            length = np.hypot(du, dv)
+        else:
+            # A step across a cut in the map is no measure of its scale.
+            length = distance(*here, *there) / source.frame.metres_per_unit
+            length = np.where(np.hypot(du, dv) > 100 * length, np.hypot(du, dv), length)
+        axes.append(((du / length).ravel(), (dv / length).ravel()))
+    xx, yy, xy = slopes.T
+    return np.stack(
+        [
+            xx * a[0] * b[0] + yy * a[1] * b[1] + xy * (a[0] * b[1] + a[1] * b[0])
+            for a, b in ((axes[0], axes[0]), (axes[1], axes[1]), axes)
+        ],
+        axis=1,
+    )

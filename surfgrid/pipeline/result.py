@@ -1,0 +1,157 @@
+"""Reading a finished result."""
+
+import itertools
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from surfgrid.arrays import Array
+from surfgrid.errors import InputError, RecipeError, StoreError, suggestion
+from surfgrid.grids.grid import Grid
+from surfgrid.grids.lattice import Window
+from surfgrid.pipeline.job import Tiling
+from surfgrid.pipeline.layout import RESULT_FORMAT
+from surfgrid.pipeline.shards import ShardedArray, ShardReader, read_json
+from surfgrid.schemes import scheme_named
+from surfgrid.schemes.fields import Field
+from surfgrid.schemes.scheme import Scheme
+from surfgrid.storage import Location
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+StoreLike = str | os.PathLike[str] | Location
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished store, read piece by piece with every checksum verified."""
+
+    location: Location
+    attrs: Mapping[str, Any]
+    metadata: Mapping[str, Mapping[str, Any]]
+    """The zarr.json of each array."""
+
+    @classmethod
+    def open(cls, store: StoreLike, storage_options: Mapping[str, Any] | None = None) -> "Result":
+        location = Location.of(store, storage_options)
+        root = read_json(location / "zarr.json")
+        attrs = root.get("attributes", {}) if root else {}
+        if root is None or "surfgrid_format" not in attrs:
+            problem = "is not a surfgrid result" if location.exists() else "does not exist"
+            raise InputError(f"{location} {problem}. Give the `output` of a recipe.")
+        refuse_newer_format(location, attrs)
+        if attrs.get("complete") is not True:
+            raise StoreError(
+                f"{location} is unfinished. Run its recipe again with `surfgrid run` to resume."
+            )
+        if not (consolidated := root.get("consolidated_metadata")):
+            raise StoreError(
+                f"{location} has lost its list of arrays. Make it again with --overwrite."
+            )
+        return cls(location, attrs, consolidated["metadata"])
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.from_dict(self.attrs["grid"])
+
+    @property
+    def scheme(self) -> type[Scheme[Any]]:
+        return scheme_named(self.attrs["scheme"])
+
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        """The declarations of the fields that the store has."""
+        return {field.name: field for field in self.scheme.fields if field.name in self.metadata}
+
+    def field(self, name: str) -> Field:
+        if name not in self.fields:
+            raise RecipeError(
+                f"{self.location} has no field '{name}'; {suggestion(name, self.fields)}"
+            )
+        return self.fields[name]
+
+    @property
+    def flags(self) -> dict[str, int]:
+        """The mask of each flag in `quality`."""
+        attrs = self.metadata["quality"]["attributes"]
+        return dict(zip(attrs["flag_meanings"].split(), attrs["flag_masks"], strict=True))
+
+    @property
+    def tiling(self) -> Tiling:
+        height, width = self.array("quality").shard_shape[-2:]
+        return Tiling(self.grid.panels[0], len(self.grid.panels), (height, width))
+
+    def array(self, name: str) -> ShardedArray:
+        return ShardedArray.from_metadata(self.location / name, self.metadata[name])
+
+    def labels(self, name: str) -> Array:
+        """A one-dimensional coordinate, such as `land_class` or `day_of_year`."""
+        values = ShardReader(self.array(name)).chunk((0,))
+        assert values is not None
+        return values
+
+    def read(self, name: str, panel: int, window: Window, at: tuple[int, ...] = ()) -> Array:
+        """A field, `lat` or `lon` as (*dims, y, x). `at` picks indices along the first dims."""
+        array = self.array(name)
+        reader = ShardReader(array, keep_chunks=False)
+        lead = array.shape[len(at) : -len(self.grid.dims)]
+        values = np.full((*lead, *window.shape), array.fill, array.dtype)
+        side = (panel,) if self.grid.is_yinyang else ()
+        for tile, extent in window.blocks((array.chunk_shape[-2], array.chunk_shape[-1])):
+            shared = window.intersection(extent)
+            for position in itertools.product(*map(range, lead)):
+                if (chunk := reader.chunk((*at, *position, *side, *tile))) is not None:
+                    part = chunk.reshape(extent.shape)[shared.within(extent)]
+                    values[position][shared.within(window)] = part
+        return values
+
+    def missing_files(self) -> list[str]:
+        """Objects that should be there and are not. Zarr itself would read them as no data."""
+        present, missing = self.location.files(), []
+        for name, metadata in self.metadata.items():
+            keys = [f"{name}/zarr.json"]
+            if metadata["codecs"][0]["name"] == "sharding_indexed":
+                array = self.array(name)
+                keys += [f"{name}/{array.shard_key(s)}" for s in np.ndindex(array.shard_counts)]
+            missing += [key for key in keys if key not in present]
+        return missing
+
+    def refuse_missing_files(self) -> None:
+        if missing := self.missing_files():
+            more = f" and {len(missing) - 1} more files" if len(missing) > 1 else ""
+            raise StoreError(
+                f"{self.location} is damaged: it lacks {missing[0]}{more}. "
+                "Copy it again, or make it again with --overwrite."
+            )
+
+    def to_dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        options = None if self.location.is_local else dict(self.location.options)
+        dataset: xr.Dataset = xr.open_zarr(
+            self.location.url, storage_options=options, consolidated=True, zarr_format=3
+        )
+        return dataset
+
+
+def refuse_newer_format(location: Location, attrs: Mapping[str, Any]) -> None:
+    stored = attrs["surfgrid_format"]
+    if not isinstance(stored, int) or stored > RESULT_FORMAT:
+        raise InputError(
+            f"{location} has format {stored}, and this surfgrid reads up to {RESULT_FORMAT}. "
+            "Upgrade surfgrid."
+        )
+
+
+def open_result(
+    store: StoreLike, *, storage_options: Mapping[str, Any] | None = None
+) -> "xr.Dataset":
+    """A finished result as a lazy Dataset. An unfinished or damaged store is refused."""
+    result = Result.open(store, storage_options)
+    result.refuse_missing_files()
+    return result.to_dataset()

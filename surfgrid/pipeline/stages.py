@@ -1,0 +1,137 @@
+"""The stages of a run. Each finds what an earlier run left done, and does the rest."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from surfgrid.arrays import Floats
+from surfgrid.errors import InputError
+from surfgrid.grids.grid import PANEL_NAMES
+from surfgrid.pipeline import derive, output
+from surfgrid.pipeline.aggregate import aggregate_tile
+from surfgrid.pipeline.execution import Executor, Task
+from surfgrid.pipeline.fill import find_holes
+from surfgrid.pipeline.ingest import ingest_shard
+from surfgrid.pipeline.job import STATUS, Job, Tile
+from surfgrid.pipeline.layout import tiled_arrays
+from surfgrid.pipeline.observer import Observer
+from surfgrid.pipeline.planning import place_name, shards_needed
+from surfgrid.pipeline.shards import Index, read_json
+from surfgrid.schemes.scheme import Scheme
+
+
+@dataclass
+class Stages:
+    job: Job
+    execute: Executor
+    observer: Observer
+
+    def run_all(self) -> None:
+        self.ingest()
+        suspects, _ = self.aggregate()
+        self.refuse_holes(suspects)
+        domain_sums = self.sum_over_domain()
+        output.create_arrays(self.job)
+        counts = self.derive(domain_sums)
+        closing = {
+            "cells": counts.pop("cells"),
+            "land_cells": counts.pop("land_cells"),
+            "flag_counts": {flag: counts[flag] for flag in self.job.scheme.flags},
+            "summary": self.job.scheme.summary(domain_sums),
+        }
+        output.finish(self.job, closing)
+
+    def ingest(self) -> None:
+        tasks, total = [], 0
+        for index, cached in enumerate(self.job.sources):
+            present, needed = cached.create(), shards_needed(self.job, cached)
+            name = f"ingest-{cached.source.input.name}"
+            total += len(needed)
+            tasks += [
+                Task(name, (index, *shard), _ingest, (index, shard))
+                for shard in needed
+                if cached.values.shard_key(shard) not in present
+            ]
+        for _ in self._run("ingest", total, tasks):
+            pass
+
+    def aggregate(self) -> tuple[list[Tile], Counter[str]]:
+        """Returns the first level's tiles that may lack land cover, and the pixels decoded."""
+        job, tasks = self.job, []
+        for level, plan in enumerate(job.levels):
+            records = [job.means_array(level, panel, STATUS) for panel in range(len(plan.panels))]
+            present = [array.location.files() for array in records]
+            tasks += [
+                self._task("aggregate", tile, aggregate_tile, level, place=(level,))
+                for tile in plan.tiling
+                if records[tile.panel].shard_key(tile[1:]) not in present[tile.panel]
+            ]
+        covered, decoded = set(), Counter[str]()
+        total = sum(len(plan.tiling) for plan in job.levels)
+        for task, (gaps, pixels) in self._run("aggregate", total, tasks):
+            decoded.update(pixels)
+            if not gaps:
+                covered.add(task.arguments)
+        return [tile for tile in job.levels[0].tiling if (0, tile) not in covered], decoded
+
+    def refuse_holes(self, suspects: list[Tile]) -> None:
+        if not suspects:
+            return
+        tasks = [self._task("fill", tile, find_holes) for tile in suspects]
+        holes = [found for _, found in self._run("fill", len(tasks), tasks) if found[0]]
+        if holes:
+            plan, (_, lon, lat) = self.job.levels[0], max(holes)
+            share = sum(count for count, _, _ in holes) / sum(p.inner.size for p in plan.panels)
+            raise InputError(
+                f"{self.job.inputs['land_cover'][-1].source.label} does not cover the grid: "
+                f"{100 * share:.3g} % of the cells have no class within {plan.radius / 1000:.4g} km"
+                f", such as at {place_name(lon, lat)}. Set `nodata_is_sea = true` if its gaps are "
+                "sea, stack another source below it, or raise the option `fill_radius`."
+            )
+
+    def sum_over_domain(self) -> dict[str, Floats]:
+        totals: dict[str, Floats] = {}
+        if type(self.job.scheme).sum_over_domain is not Scheme.sum_over_domain:
+            tiles = derive.summed_tiling(self.job)
+            tasks = [self._task("total", tile, derive.sum_over_tile) for tile in tiles]
+            sums = {task.arguments: part for task, part in self._run("total", len(tasks), tasks)}
+            for tile in sorted(sums):
+                derive.add_sums(totals, sums[tile])
+        return totals
+
+    def derive(self, domain_sums: dict[str, Floats]) -> Counter[str]:
+        job, counts, tasks = self.job, Counter[str](), []
+        records = job.work / "tiles"
+        recorded = set(records.children())
+        present = job.recipe.output.files() if recorded else set()
+        arrays = tiled_arrays(job)
+        for tile in job.tiling:
+            name = derive.record_name(tile)
+            is_done = name in recorded and all(
+                f"{field}/{array.shard_key(derive.shard_of(job, array, tile))}" in present
+                for field, array in arrays.items()
+            )
+            if is_done:
+                counts.update(read_json(records / name))
+            else:
+                tasks.append(self._task("derive", tile, derive.derive_tile, domain_sums))
+        for _, found in self._run("derive", len(job.tiling), tasks):
+            counts.update(found)
+        return counts
+
+    def _task(
+        self, stage: str, tile: Tile, function: Any, *first: Any, place: tuple[int, ...] = ()
+    ) -> Task:
+        name = f"{stage}-{PANEL_NAMES[tile.panel]}" if self.job.grid.is_yinyang else stage
+        return Task(name, (*place, tile.row, tile.col), function, (*first, tile))
+
+    def _run(self, stage: str, total: int, tasks: Sequence[Task]) -> Iterator[tuple[Task, Any]]:
+        self.observer.stage(stage, total, total - len(tasks))
+        for ended in self.execute(tasks):
+            self.observer.advance()
+            yield ended
+
+
+def _ingest(job: Job, source: int, shard: Index) -> None:
+    ingest_shard(job.sources[source], shard)

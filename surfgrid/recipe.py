@@ -1,0 +1,147 @@
+"""The validated recipe: what to make, on which grid, from which files."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from surfgrid.errors import RecipeError, suggestion
+from surfgrid.grids.grid import Grid
+from surfgrid.grids.loading import load_grid
+from surfgrid.schemes import scheme_named
+from surfgrid.schemes.fields import Field
+from surfgrid.schemes.scheme import Options, Scheme
+from surfgrid.sources.spec import SourceSpec
+from surfgrid.storage import Location, without_secrets
+from surfgrid.text import read_text
+from surfgrid.validation import lower_keys, validated
+
+RecipeLike = str | os.PathLike[str] | Mapping[str, Any]
+
+DEFAULT_CACHE = "surfgrid-cache"
+ALWAYS_STORED = ("land_fraction", "quality")
+
+
+class _Tables(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(extra="forbid")
+
+    scheme: str = "gem"
+    output: str = pydantic.Field(min_length=1)
+    cache: str | None = pydantic.Field(None, min_length=1)
+    fields: list[str] | None = pydantic.Field(None, min_length=1)
+    grid: Any
+    inputs: dict[str, Any]
+    options: dict[str, Any] = {}
+    storage_options: dict[str, Any] = {}
+
+
+@dataclass(frozen=True, repr=False)
+class Recipe:
+    scheme: type[Scheme[Any]]
+    options: Options
+    grid: Grid
+    inputs: Mapping[str, tuple[SourceSpec, ...]]
+    fields: tuple[Field, ...]
+    output: Location
+    cache: Location
+    base: Path
+    """The folder that relative paths start from."""
+    public: Mapping[str, Any]
+    """As it was written, without secrets."""
+
+
+def load_recipe(recipe: RecipeLike) -> Recipe:
+    """Read and validate a TOML file, or a dict of the same shape."""
+    if isinstance(recipe, Mapping):
+        table, where, base = _with_paths_as_text(recipe), "recipe", Path.cwd()
+    else:
+        path = Path(recipe).expanduser()
+        table, where, base = _read_toml(path), str(path), path.absolute().parent
+    tables = validated(_Tables, table, where)
+    scheme = scheme_named(tables.scheme.strip().lower())
+    output = Location.of(tables.output, tables.storage_options, base)
+    cache = output.parent / DEFAULT_CACHE
+    if tables.cache:
+        cache = Location.of(tables.cache, tables.storage_options, base)
+    if f"{cache.url}/".startswith(f"{output.url}/"):
+        raise RecipeError(f"{where}: `cache` lies inside `output`. Give it a folder of its own.")
+    return Recipe(
+        scheme=scheme,
+        inputs=_inputs(scheme, tables.inputs, where),
+        options=validated(
+            scheme.options_type, tables.options, f"{where}, [options]", {"base": base}
+        ),
+        fields=_fields(scheme, tables.fields, where),
+        grid=load_grid(tables.grid, base, where=f"{where}, [grid]"),
+        output=output,
+        cache=cache,
+        base=base,
+        public=_public(table),
+    )
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        escapes = any(word in str(error) for word in ("Unescaped", "hex value"))
+        fix = "Put Windows paths in 'single quotes'" if escapes else "Correct that line"
+        raise RecipeError(f"{path} is not valid TOML: {error}. {fix}.") from None
+
+
+def _inputs(
+    scheme: type[Scheme[Any]], tables: Mapping[str, Any], where: str
+) -> dict[str, tuple[SourceSpec, ...]]:
+    known = {each.name: each for each in scheme.inputs}
+    inputs = {}
+    for name, stack in lower_keys(tables, where).items():
+        if name not in known:
+            raise RecipeError(
+                f"{where}: scheme {scheme.name} has no input '{name}'; {suggestion(name, known)}"
+            )
+        inputs[name] = tuple(
+            validated(SourceSpec, table, f"{where}, [inputs.{name}]")
+            for table in (stack if isinstance(stack, list | tuple) and stack else [stack])
+        )
+    for name, each in known.items():
+        if each.fallback is None and name not in inputs:
+            raise RecipeError(
+                f"{where}: the {scheme.name} scheme needs the input {name}. "
+                f"Add [inputs.{name}] with its path."
+            )
+    return inputs
+
+
+def _fields(scheme: type[Scheme[Any]], names: list[str] | None, where: str) -> tuple[Field, ...]:
+    known = [field.name for field in scheme.fields]
+    wanted = [name.strip().lower() for name in names or known]
+    for name in wanted:
+        if name not in known:
+            raise RecipeError(
+                f"{where}: scheme {scheme.name} has no field '{name}'; {suggestion(name, known)}"
+            )
+    return tuple(field for field in scheme.fields if field.name in (*wanted, *ALWAYS_STORED))
+
+
+def _with_paths_as_text(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _with_paths_as_text(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_paths_as_text(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _public(value: Any) -> Any:
+    """In JSON's types, with no storage options and no credentials in URLs."""
+    if isinstance(value, Mapping):
+        shown = (key for key in value if str(key).strip().lower() != "storage_options")
+        return {str(key): _public(value[key]) for key in shown}
+    if isinstance(value, list):
+        return [_public(item) for item in value]
+    if value is None or isinstance(value, int) or (isinstance(value, float) and value - value == 0):
+        return value
+    return _public(value.tolist()) if hasattr(value, "tolist") else without_secrets(str(value))
