@@ -10,6 +10,9 @@ if TYPE_CHECKING:
 
 _SCHEMES = {
     "gem": ("gem.scheme", "Gem"),
+    "echam": ("echam.scheme", "Echam"),
+    "leaf3": ("leaf3.scheme", "Leaf3"),
+    "raupach": ("raupach.scheme", "Raupach"),
 }
 
 SCHEME_NAMES = tuple(_SCHEMES)

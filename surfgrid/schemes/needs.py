@@ -21,6 +21,17 @@ class InputFacts:
     """The times of year along its time axis; none if it has no such axis."""
 
 
+def finer_first(given: Mapping[str, InputFacts], *names: str) -> tuple[str, ...]:
+    """Inputs in the order for a `Mean`, which takes the pixels of the first. Ties keep theirs."""
+    finest = min(given[name].pixel_size for name in names)
+    return tuple(sorted(names, key=lambda name: given[name].pixel_size > finest * (1 + 1e-3)))
+
+
+def fits_in_cells(facts: InputFacts, spacing: float) -> bool:
+    """Whether an input's pixels are averaged. Larger ones are interpolated."""
+    return facts.pixel_size <= spacing * (1 + 1e-3)
+
+
 @dataclass(frozen=True)
 class Pixels:
     """A block of a continuous input, C-contiguous (y, x, channel).

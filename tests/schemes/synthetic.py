@@ -6,6 +6,13 @@ import numpy as np
 
 from surfgrid.schemes import scheme_named
 from surfgrid.schemes.cells import Cells, Relief
+from surfgrid.schemes.needs import InputFacts
+from surfgrid.seasons import MONTH_DAYS
+
+
+def facts(pixel_size, *names, days=MONTH_DAYS):
+    """`given` for land cover and these inputs, on pixels of one size. Cells are 15 km wide."""
+    return dict.fromkeys(("land_cover", *names), InputFacts(pixel_size, tuple(days)))
 
 
 def make_scheme(name, given=None, **options):
@@ -130,7 +137,14 @@ def awkward_cells(scheme, size=1500, seed=0):
         values = low + (high - low) * np.clip(rng.uniform(-0.1, 1.1, (*shape, size)), 0, 1)
         holes = rng.random((count, 1, size) if declared.by_class else size) < 0.3
         means[declared.name] = np.where(holes, np.nan, values)
-    return make_cells(scheme, fractions, rng.uniform(-90, 90, size), spacing, relief, **means)
+    if "canopies" in means:
+        lai = rng.uniform(0, 15, (len(scheme.days), size)) * np.sign(means["canopies"][0] + 1)
+        height = np.where(rng.random(size) < 0.5, rng.uniform(0, 100, size), np.nan)
+        means["canopies"] = scheme.canopies.of_cells(fractions, lai, height)
+        means["canopies"][:, np.isnan(means["canopies"][0])] = np.nan
+        means["moments"] = scheme.moments.of_cells(lai, height)
+    cells = make_cells(scheme, fractions, rng.uniform(-90, 90, size), spacing, relief, **means)
+    return replace(cells, domain_sums=scheme.sum_over_domain(cells))
 
 
 MEAN_RANGES = {"greenness": (0, 1), "brdf": (-0.1, 0.9)}

@@ -8,12 +8,20 @@ import pytest
 
 from surfgrid.errors import RecipeError
 from surfgrid.schemes import SCHEME_NAMES, scheme_named
-from tests.schemes.synthetic import awkward_cells, derive, faults, make_scheme, take
+from tests.schemes.synthetic import awkward_cells, derive, facts, faults, make_scheme, take
 
 VARIANTS = {
     "gem": ("gem", {}),
     "gem-log": ("gem", {"z0_average": "log"}),
     "gem-drag": ("gem", {"z0_average": "drag"}),
+    "echam": ("echam", {}),
+    "leaf3": ("leaf3", {"given": facts(1e3, "ndvi")}),
+    "leaf3-one-patch": ("leaf3", {"patches": 1}),
+    "leaf3-all-patches": ("leaf3", {"given": facts(1e3, "ndvi"), "patches": 19}),
+    "raupach": ("raupach", {"given": facts(1e3, "lai")}),
+    "raupach-coarse": ("raupach", {"given": facts(1e5, "lai", days=[183])}),
+    "raupach-climatological": ("raupach", {"given": facts(1e3, "lai"), "mode": "climatological"}),
+    "raupach-table": ("raupach", {"given": facts(1e3, "lai"), "mode": "table"}),
 }
 
 
@@ -56,13 +64,14 @@ def test_ranges_and_identities_hold_for_any_cell(scheme, seed):
     assert faults(scheme, result) == []
 
 
+@pytest.mark.parametrize("scheme", SCHEME_NAMES, indirect=True)
 def test_each_identity_can_fail(scheme):
     result = derive(scheme, awkward_cells(scheme))
     for identity in scheme.identities:
         spoilt = []
         for name in identity.fields:
             fields = {key: result[key] for key in identity.fields}
-            fields[name] = fields[name] * 1.5 + 0.5
+            fields[name] = 1.5 * np.roll(fields[name], 1, axis=0) + 0.5
             with np.errstate(all="ignore"):
                 spoilt.append((np.abs(identity.residual(fields)) > identity.tolerance).any())
         assert any(spoilt), identity.statement

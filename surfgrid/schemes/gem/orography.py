@@ -43,7 +43,7 @@ def _unseen_share(cells: Cells) -> Floats:
 
 
 def _small_share(cells: Cells) -> Floats:
-    return SEPARATION_SCALE / cells.spacing.clip(min=SEPARATION_SCALE)
+    return np.where(cells.spacing > SEPARATION_SCALE, SEPARATION_SCALE / cells.spacing, 1.0)
 
 
 def _full_variance(cells: Cells) -> Floats:

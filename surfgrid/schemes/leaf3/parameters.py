@@ -1,0 +1,46 @@
+"""The 21 classes of LEAF-3 and their constants."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from surfgrid.schemes.tables import TableFormat
+from surfgrid.sources.legend import load_classes
+
+LEAF3 = load_classes("leaf3")
+
+LEAST_TAI = 0.1
+"""A class whose tai_max is below this has no vegetation."""
+SR_MIN = 1.081
+
+CONSTANT_RANGES = {
+    "albedo_green": (0.0, 1.0),
+    "albedo_brown": (0.0, 1.0),
+    "emissivity": (0.0, 1.0),
+    "sr_max": (0.0, 100.0),
+    "tai_max": (0.0, 15.0),
+    "sai": (0.0, 15.0),
+    "clump": (0.0, 1.0),
+    "veg_frac_max": (0.0, 1.0),
+    "veg_height": (0.0, 100.0),
+    "root_depth": (0.0, 20.0),
+    "dead_frac": (0.0, 1.0),
+    "rs_min": (0.0, 5000.0),
+}
+
+
+def _objection(row: Mapping[str, float]) -> str | None:
+    if row["tai_max"] < LEAST_TAI:
+        return None
+    if row["sai"] >= row["tai_max"]:
+        return "sai leaves no room for leaves. Make it less than tai_max."
+    if row["sr_max"] < 1.1:
+        return "sr_max must be at least 1.1 for a class with vegetation. Raise it."
+    return None
+
+
+CLASS_TABLE = TableFormat(
+    Path(__file__).with_name("classes.csv"), "class", CONSTANT_RANGES, _objection
+)
+RPN_CLASSES = TableFormat(
+    Path(__file__).with_name("rpn_classes.csv"), "class", {"rpn_class": (1, 26)}
+)

@@ -1,0 +1,1 @@
+"""Roughness from leaf area, after Raupach (1994) as extended by Jasinski et al. (2011)."""

@@ -1,0 +1,131 @@
+"""Raupach's model applied to blocks of pixels."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from surfgrid.arrays import Floats
+from surfgrid.kernels.raupach import (
+    COVER,
+    LARGEST_CANOPY_AREA,
+    LEAST_HEIGHT,
+    SERIES,
+    Plants,
+    canopy_roughness,
+)
+from surfgrid.schemes.blending import BLENDING_HEIGHT
+from surfgrid.schemes.needs import ClassPixels, Pixels
+from surfgrid.schemes.raupach.drag_partition import DragPartition
+from surfgrid.schemes.raupach.parameters import HAS_CANOPY, PARTITION_COLUMNS
+from surfgrid.schemes.tables import Table
+from surfgrid.seasons import DAYS_IN_YEAR
+
+INTERVALS_TO_JUMP = 512
+
+
+def steps_in_months(days: Sequence[float]) -> Floats:
+    """The time before each day since the last, in months of 30 days. A calendar month is 1."""
+    steps = np.diff(days, prepend=days[-1] - DAYS_IN_YEAR)
+    return np.where((steps >= 28) & (steps <= 31.5), 1, steps / 30).astype(np.float32)
+
+
+@functools.lru_cache(maxsize=64)
+def _curve(partition: DragPartition, intervals: int, as_drag: bool) -> Floats:
+    """Straight pieces, even in √Λ, with the jump at Λ_max between two of them."""
+    nodes = partition.jump * (np.arange(intervals + 1) / INTERVALS_TO_JUMP) ** 2
+    ends = np.stack([np.nextafter(nodes[:-1], np.inf), nodes[1:]])
+    d0, z0 = partition.displacement(ends), partition.roughness(ends)
+    rough = np.log(z0) if as_drag else z0
+    return np.stack([d0[0], d0[1] - d0[0], rough[0], rough[1] - rough[0]], -1).astype(np.float32)
+
+
+def plants_of(table: Table, as_drag: bool) -> Plants:
+    """Eq. 3 is solved here, once for each set of parameters, and pixels only look it up."""
+    rows = np.column_stack([table[name] for name in PARTITION_COLUMNS])
+    distinct, which = np.unique(rows[HAS_CANOPY], axis=0, return_inverse=True)
+    partitions = [DragPartition(*row) for row in distinct.tolist()]
+    curve = np.full(len(rows), -1)
+    curve[HAS_CANOPY] = which.ravel()
+    gain = INTERVALS_TO_JUMP**2 / np.array([partition.jump for partition in partitions])
+    intervals = int(np.sqrt(LARGEST_CANOPY_AREA * gain.max())) + 2
+    return Plants(
+        curve,
+        (1 - table["retention"]).astype(np.float32),
+        table["stem_min"].astype(np.float32),
+        table["height"].astype(np.float32),
+        gain[curve].astype(np.float32),
+        np.stack([_curve(partition, intervals, as_drag) for partition in partitions]),
+        BLENDING_HEIGHT if as_drag else 0.0,
+    )
+
+
+@dataclass(frozen=True)
+class Canopies:
+    """Gives the channels of `kernels.raupach` for the LAI's `days`, at the indices `times`."""
+
+    table: Table
+    days: tuple[float, ...]
+    times: tuple[int, ...]
+    as_drag: bool
+
+    @property
+    def channels(self) -> int:
+        return SERIES + 3 * len(self.times)
+
+    @functools.cached_property
+    def _plants(self) -> Plants:
+        return plants_of(self.table, self.as_drag)
+
+    def __call__(
+        self, land_cover: ClassPixels, lai: Pixels | None, canopy_height: Pixels | None
+    ) -> Floats:
+        shape = (*land_cover.mix.shape, self.channels)
+        if lai is None:
+            return np.full(shape, np.nan, np.float32)
+        out = np.empty(shape, np.float32)
+        canopy_roughness(
+            lai.packed.reshape(-1, len(self.days)),
+            (
+                float(lai.scale),
+                float(lai.offset),
+                np.nan if lai.nodata is None else float(lai.nodata),
+            ),
+            np.empty(0, np.float32) if canopy_height is None else canopy_height.values.ravel(),
+            land_cover.mix.ravel(),
+            land_cover.shares,
+            self._plants,
+            steps_in_months(self.days),
+            np.array(self.times),
+            out.reshape(-1, self.channels),
+        )
+        return out
+
+    def of_cells(self, fractions: Floats, lai: Floats, height: Floats) -> Floats:
+        """The same (channel, cell), for cells with one LAI (time, cell) and height throughout."""
+        land_cover = ClassPixels(np.arange(height.size)[None], np.ascontiguousarray(fractions.T))
+        lai_pixels, height_pixels = (
+            Pixels(np.ascontiguousarray(np.atleast_2d(values).T[None], np.float32))
+            for values in (lai, height)
+        )
+        return np.asarray(self(land_cover, lai_pixels, height_pixels)[0].T, np.float64)
+
+
+def by_name(
+    function: Callable[..., Floats], names: Sequence[str], *blocks: Pixels | ClassPixels | None
+) -> Floats:
+    """Hand a `Mean`'s blocks to `function` by their inputs' names, in whatever order they come."""
+    return function(**dict(zip(names, blocks, strict=True)))
+
+
+def measured_height(canopy_height: Pixels) -> Floats:
+    """Heights, without the pixels in which the map sees no canopy."""
+    heights = canopy_height.values
+    return np.where(heights >= LEAST_HEIGHT, heights, np.float32(np.nan))
+
+
+def per_canopy(channels: Floats) -> Floats:
+    """Λ, z0 (or its drag) and d0 over the part with a canopy, as (3, time, ...)."""
+    series: Floats = channels[SERIES:] / channels[COVER]
+    return series.reshape(3, -1, *channels.shape[1:])

@@ -1,0 +1,158 @@
+"""The `raupach` scheme: roughness for each pixel, aggregated to cells in one of three modes."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pydantic
+
+from surfgrid.arrays import Floats, Mask
+from surfgrid.kernels.raupach import COVER, UNMEASURED
+from surfgrid.schemes.blending import drag, roughness_of_drag
+from surfgrid.schemes.cells import Cells
+from surfgrid.schemes.common import COMMON_FLAGS, COMMON_INPUTS, derive_common, input_flags
+from surfgrid.schemes.coordinates import class_coordinates, season_coordinates
+from surfgrid.schemes.cover import Cover
+from surfgrid.schemes.fields import Coordinate
+from surfgrid.schemes.needs import InputFacts, Level, Mean, finer_first, fits_in_cells
+from surfgrid.schemes.raupach import class_statistics
+from surfgrid.schemes.raupach.canopies import Canopies, by_name, measured_height, per_canopy
+from surfgrid.schemes.raupach.fields import FIELDS, IDENTITIES
+from surfgrid.schemes.raupach.parameters import (
+    CLASS_TABLE,
+    IGBP,
+    TALLEST,
+    WITH_CANOPY,
+    WITHOUT_CANOPY,
+)
+from surfgrid.schemes.scheme import Options, Scheme
+from surfgrid.schemes.tables import Table
+from surfgrid.seasons import DAYS_IN_YEAR
+from surfgrid.sources.source import Input
+
+LAI = Input("lai", "green leaf area index", "m2 m-2", time="own", valid_range=(0, 15))
+CANOPY_HEIGHT = Input(
+    "canopy_height",
+    "height of the canopy",
+    "m",
+    valid_range=(0, TALLEST),
+    fallback="one height for each class",
+)
+
+
+class RaupachOptions(Options):
+    model_config = pydantic.ConfigDict(use_attribute_docstrings=True)
+
+    mode: Literal["heterogeneous", "climatological", "table"] = "heterogeneous"
+    """Each pixel's own roughness, its class's mean over the domain, or its class's in CLM2."""
+    summary_day: Annotated[float, pydantic.Field(ge=1, le=DAYS_IN_YEAR)] = 156
+    """The table of classes is for the LAI's period nearest to this day of the year."""
+    class_table: Annotated[Table | None, CLASS_TABLE] = None
+    """A CSV file to replace the parameters of the 17 classes."""
+
+
+class Raupach(Scheme[RaupachOptions]):
+    name = "raupach"
+    title = "Roughness and displacement from leaf area (Raupach 1994; Jasinski et al. 2011)"
+    options_type = RaupachOptions
+    classes = IGBP
+    inputs = (*COMMON_INPUTS, LAI, CANOPY_HEIGHT)
+    fields = FIELDS
+    identities = IDENTITIES
+    flags = (*COMMON_FLAGS, *input_flags(LAI, CANOPY_HEIGHT))
+    overview = ("elevation", "canopy_area_index", "z0", "d0")
+
+    def __init__(
+        self, options: RaupachOptions, given: Mapping[str, InputFacts], spacing: float
+    ) -> None:
+        super().__init__(options, given, spacing)
+        self.table = options.class_table or CLASS_TABLE.bundled
+        self.days = days = given["lai"].days
+        self.by_pixel = fits_in_cells(given["lai"], spacing)
+
+        apart = np.abs(np.array(days) - options.summary_day)
+        self.summary_time = int(np.minimum(apart, DAYS_IN_YEAR - apart).argmin())
+        all_year = tuple(range(len(days)))
+        times = all_year if options.mode == "climatological" else (self.summary_time,)
+        self.canopies = Canopies(self.table, days, all_year, as_drag=True)
+        self.moments = class_statistics.ClassMoments(
+            Canopies(self.table, days, times, as_drag=False), times.index(self.summary_time)
+        )
+
+    def levels(self) -> tuple[Level, ...]:
+        """LAI that is coarser than the cells is interpolated first, and solved for each class."""
+        if not self.by_pixel:
+            height = Mean("canopy_height", ("canopy_height",), per_pixel=measured_height)
+            return (Level((Mean("lai", ("lai",), (len(self.days),)), height)),)
+        inputs = (*finer_first(self.given, "lai", "land_cover"), "canopy_height")
+        canopies, moments = (partial(by_name, f, inputs) for f in (self.canopies, self.moments))
+        means = (
+            Mean("canopies", inputs, (self.canopies.channels,), canopies),
+            Mean("moments", inputs, (self.moments.channels,), moments, by_class=True),
+        )
+        return (Level(means),)
+
+    def coordinates(self) -> tuple[Coordinate, ...]:
+        periods = season_coordinates("period", "period of the LAI input", self.days)
+        return (*class_coordinates(IGBP), *periods)
+
+    def derive(self, cells: Cells) -> Mapping[str, Floats]:
+        cover, table = Cover(IGBP, cells.class_fraction), self.table
+        share = cover.total(WITH_CANOPY)
+        channels = self._canopy_channels(cells)
+        unseen = np.isnan(channels[COVER])
+        cells.flag("lai_default", unseen)
+        area, drags, d0 = share * per_canopy(channels)
+        area[:, unseen] = cover.sum(table["stem_min"], WITH_CANOPY)[unseen]
+
+        # Cells with no LAI, and all cells outside the heterogeneous mode, take values by class.
+        mode, by_class = self.options.mode, np.ones_like(unseen)
+        class_z0, class_d0 = (
+            np.tile(table[name][:, None], len(self.days)) for name in ("z0", "d0")
+        )
+        if mode == "heterogeneous":
+            by_class = unseen
+        elif mode == "climatological":
+            class_z0, class_d0 = class_statistics.class_means(cells.domain_sums, table)
+        cover.put_seasonal_sum(drag(class_z0), WITH_CANOPY, by_class, drags)
+        cover.put_seasonal_sum(class_d0, WITH_CANOPY, by_class, d0)
+        drags += cover.sum(drag(table["z0"]), WITHOUT_CANOPY)
+        d0 += cover.sum(table["d0"], WITHOUT_CANOPY)
+
+        cells.flag("canopy_height_default", (channels[UNMEASURED] > 0) & (mode != "table"))
+        _keep_flags_within(cells, share > 0)
+        roughness = {"canopy_area_index": area, "z0": roughness_of_drag(drags), "d0": d0}
+        return {**derive_common(cells), **roughness}
+
+    def derive_land(self, cells: Cells) -> Mapping[str, Floats]:
+        return {}
+
+    def _canopy_channels(self, cells: Cells) -> Floats:
+        means = cells.means
+        if self.by_pixel:
+            return np.ascontiguousarray(means["canopies"])
+        channels = self.canopies.of_cells(
+            cells.class_fraction, means["lai"], means["canopy_height"]
+        )
+        return np.ascontiguousarray(channels)
+
+    def sum_over_domain(self, cells: Cells) -> Mapping[str, Floats]:
+        if self.by_pixel:
+            moments = cells.means["moments"]
+        else:
+            moments = self.moments.of_cells(cells.means["lai"], cells.means["canopy_height"])
+        borrowed = cells.flags.get("lai_from_neighbour", False)
+        return class_statistics.sums_by_class(
+            cells.class_fraction * cells.area, np.where(borrowed, np.nan, moments)
+        )
+
+    def summary(self, domain_sums: Mapping[str, Floats]) -> dict[str, list[dict[str, Any]]]:
+        title = f"Roughness from the LAI on day {self.days[self.summary_time]:g}, by class"
+        return {title: class_statistics.class_rows(domain_sums, self.table, self.moments.shown)}
+
+
+def _keep_flags_within(cells: Cells, has_canopy: Mask) -> None:
+    """Water, ice, towns and desert use no LAI and no height, so they cannot lack them."""
+    for name in set(cells.flags) - set(COMMON_FLAGS):
+        cells.flags[name] = cells.flags[name] & has_canopy
