@@ -54,8 +54,8 @@ def trace_outlines(lattice: Lattice, window: Window, plane: PixelPlane, wanted: 
             parts += _trace_in_quarters(lattice, plane, cell[cut], boxes[:, cut])
     outlines = parts[0] if len(parts) == 1 else _concatenate(parts)
     if not plane.lattice.is_spherical and plane.is_mirrored:
-        backwards = Outlines(*(part[::-1].copy() for part in outlines))
-        return backwards._replace(first=outlines.first[-1] - backwards.first)
+        u, v, first = outlines.u[::-1].copy(), outlines.v[::-1].copy(), outlines.first
+        return Outlines(outlines.cell[::-1].copy(), first[-1] - first[::-1], u, v)
     return outlines
 
 

@@ -50,7 +50,10 @@ def on_cluster(job: Job, client: "Client") -> Iterator[Executor]:
     pending: dict[Any, Task] = {}
 
     def execute(tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
-        queue, ended = iter(tasks), as_completed(with_results=True, raise_errors=False)
+        queue, ended = (
+            iter(tasks),
+            as_completed(loop=client.loop, with_results=True, raise_errors=False),
+        )
 
         def submit(count: int) -> None:
             for task in itertools.islice(queue, count):
