@@ -27,7 +27,7 @@ SEAS = {  # a point in each, as (lon, lat); narrow straits are closed at 0.05°
 }
 WIDENING_PIXELS = 2
 LOWEST_DRY_LAND = -430
-CASPIAN_SURFACE = -28
+CASPIAN_LOWLAND = -30  # as ETOPO5 has it
 
 CREDITS = """\
 # Bundled data
@@ -60,13 +60,14 @@ def sea_of(classes, lattice):
     return np.isin(bodies, seeds)
 
 
-def without_sea_floor(relief, near_sea, is_water):
+def without_sea_floor(relief, near_sea, is_water, caspian):
     """Depths become 0, except in dry depressions away from the coast."""
     basins, count = ndimage.label(relief < 0)
     # A basin that is mostly water is a sea or lake floor, also where it reaches under the coast
-    # or an ice shelf. The Caspian's lowland is spared, because it lies above the sea's surface.
+    # or an ice shelf. The dry lowland round the Caspian is part of such a basin, and is spared.
     water_share = ndimage.mean(is_water, basins, np.arange(count + 1))
-    is_flooded = (water_share > 0.5)[basins] & (relief < CASPIAN_SURFACE)
+    is_lowland = (basins == basins[caspian]) & (relief >= CASPIAN_LOWLAND)
+    is_flooded = (water_share > 0.5)[basins] & ~is_lowland
     is_floor = (relief < 0) & (near_sea | is_flooded | (relief < LOWEST_DRY_LAND))
     return np.where(is_floor, 0, np.rint(relief)).astype(np.int16)
 
@@ -109,7 +110,8 @@ def main():
 
     relief, coarse = read(arguments.relief)
     under = pixel(fine, *coarse.centres())
-    elevation = without_sea_floor(relief, mask[under], classes[under] == WATER)
+    caspian = pixel(coarse, *SEAS["Caspian"])
+    elevation = without_sea_floor(relief, mask[under], classes[under] == WATER, caspian)
     write("elevation.tif", elevation, coarse, predictor=2, nodata=-32768)
     (TARGET / "CREDITS.md").write_text(CREDITS, encoding="utf-8")
 

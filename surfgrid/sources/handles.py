@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from surfgrid.errors import InputError
 from surfgrid.sources.files import FOLDER, File, local_file
 from surfgrid.sources.layer import Layer, Request
+from surfgrid.sources.readers.container import slab
 from surfgrid.sources.readers.formats import OpenFile, naming
 
 MAX_OPEN_FILES = 48
@@ -37,6 +38,7 @@ def close_files(url: str | None = None) -> None:
     """Close all cached files, or one. HDF5 lets nobody rewrite a file that is open."""
     with _guard:
         closing = [_open.pop(file) for file in list(_open) if url in (None, file.location.url)]
+    slab.cache_clear()
     for opened, _ in closing:
         opened.close()
 

@@ -135,7 +135,7 @@ class Layer:
 
     def _get(self, variable: Variable, at: dict[str, int | slice]) -> Array:
         key: Key = tuple(at[dim] for dim in variable.dims)
-        values = variable.get(key)
+        values = variable.plane(key)
         return values.T if variable.dims.index(self._x) < variable.dims.index(self._y) else values
 
 

@@ -128,7 +128,7 @@ def _target(row: Row, classes: LandClasses, targets: list[str]) -> int:
         if text in names:
             return names.index(text)
     raise row.error(
-        f"'{row['class']}' is not one of the {classes.name} classes. Write a number from "
+        f"{row['class']!r} is not one of the {classes.name} classes. Write a number from "
         f"{min(classes.numbers)} to {max(classes.numbers)}, a class's name, 'water' or 'none'."
     )
 

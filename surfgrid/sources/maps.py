@@ -131,7 +131,7 @@ def _open_files(spec: SourceSpec) -> Map:
     pieces = mosaic.pieces_of(lattice, extents, [list(range(first.planes))] * len(entries))
     packings = list({packing for entry in entries for packing in entry.packings})
     unpacking = scaling.unpacking(packings, spec, preset)
-    has_gaps = mosaic.has_gaps(lattice, pieces) or any(entry.can_flag for entry in entries)
+    has_gaps = mosaic.may_have_gaps(entries, lattice)
     encoding = Encoding.common(packings, has_gaps, unpacks=unpacking is None)
     scale, offset = unpacking or (1.0, 0.0)
     kept = [d for d in first.dimensions if d.size > 1 or d.name != "band"]

@@ -65,12 +65,9 @@ class Mosaic:
                 result = values
                 continue
             if result is None:
-                result = np.full(window.shape, self.encoding.nodata or 0, self.dtype)
-                if self.dtype.kind == "f":
-                    result.fill(np.nan)
+                result = np.full(window.shape, self.encoding.marker, self.dtype)
             target = result[part.within(window)]
-            complete = self.nodata is None and self.dtype.kind != "f"
-            np.copyto(target, values, where=complete or ~self.encoding.holds_data(target))
+            np.copyto(target, values, where=~self.encoding.holds_data(target))
         return result
 
     def _touching(self, window: Window, step: int) -> list[list[int]]:
@@ -178,11 +175,9 @@ def pieces_of(lattice: Lattice, extents: Sequence[Window], steps: Sequence[list[
     return np.ascontiguousarray(table[np.argsort(table[:, 0], kind="stable")].T)
 
 
-def has_gaps(lattice: Lattice, pieces: Integers) -> bool:
-    """Whether some step may leave pixels uncovered."""
-    steps, _, _, south, north, west, east = pieces
-    whole = (north - south == lattice.y.size) & (east - west == lattice.x.size)
-    return bool(np.unique(steps[whole]).size < np.unique(steps).size)
+def may_have_gaps(entries: Sequence[Entry], lattice: Lattice) -> bool:
+    """Whether pixels can lack data for a reason other than their stored value."""
+    return any(entry.can_flag or entry.lattice.shape != lattice.shape for entry in entries)
 
 
 def assemble(

@@ -108,19 +108,23 @@ def _source(
     pieces = mosaic.pieces_of(lattice, extents, steps)
     packings = list(dict.fromkeys(packing for entry in entries for packing in entry.packings))
     unpacking = scaling.unpacking(packings, spec, preset)
-    has_gaps = mosaic.has_gaps(lattice, pieces) or any(entry.can_flag for entry in entries)
+    has_gaps = mosaic.may_have_gaps(entries, lattice)
     encoding = Encoding.common(packings, has_gaps, unpacks=unpacking is None)
     if input.kind == "classes":
         if spec.scale not in (None, 1) or spec.offset or spec.clip_min is not None:
             raise InputError("classes cannot be scaled. Remove `scale`, `offset` and `clip_min`.")
         encoding = _class_encoding(encoding, legend, spec.scale is None and unpacking != (1, 0))
     raster = mosaic.assemble(entries, lattice, pieces, encoding, request)
-    scale, offset = (1.0, 0.0)
+    scale, offset, doubt = 1.0, 0.0, None
     if input.kind == "continuous":
-        scale, offset = _scaling(input, spec, preset, entries, raster, unpacking or (1.0, 0.0))
+        scale, offset = unpacking or (scale, offset)
+        factor = scaling.unit_factor(input.units, entries, spec, preset)
+        if factor is None:
+            factor, doubt = scaling.unstated_factor(input.units, entries, raster, scale, offset)
+        scale, offset = scale * factor, offset * factor
 
     slots = slots_of(moments, spec.composite_days or preset.composite_days) if moments else ()
-    warnings = [*notes, coverage_warning(slots) if slots else None]
+    warnings = [*notes, doubt, coverage_warning(slots) if slots else None]
     if request.quality and not all(entry.has_quality for entry in entries):
         warnings.append("no quality layer was found, so cloudy and poor pixels are kept.")
     others = f" and {len(entries) - 1} more" if len(entries) > 1 else ""
@@ -149,29 +153,6 @@ def _class_encoding(stored: Encoding, legend: Legend | None, is_packed: bool) ->
     is_small = legend is None or max(map(abs, legend.codes)) < 2**15
     bits = 16 if is_small else 32
     return Encoding(np.dtype(f"int{bits}"), -(2 ** (bits - 1)), is_packed)
-
-
-def _scaling(
-    input: Input,
-    spec: SourceSpec,
-    preset: PresetKeys,
-    entries: Sequence[Entry],
-    raster: mosaic.Mosaic,
-    unpacking: tuple[float, float],
-) -> tuple[float, float]:
-    scale, offset = unpacking
-    factor = scaling.unit_factor(input.units, entries, spec, preset)
-    # Files say "1" of anything that has no dimension, per cent included.
-    unsure = factor is None or (not spec.units and entries[0].attrs.get("units") == "1")
-    if input.units == "%" and unsure:
-        try:
-            factor = scaling.per_cent_factor(raster, scale, offset)
-        except InputError as error:
-            raise InputError(f"{entries[0].file}: {error}") from error
-        finally:
-            for entry in entries:
-                close_files(entry.file.location.url)
-    return scale * (factor or 1), offset * (factor or 1)
 
 
 def _fingerprint(entries: Sequence[Entry], raster: mosaic.Mosaic, keys: object) -> str:

@@ -12,6 +12,7 @@ from surfgrid.arrays import Array, Floats
 from surfgrid.errors import InputError
 from surfgrid.grids.axis import Axis
 from surfgrid.grids.frames import GEOGRAPHIC, Frame, Projected, Spherical
+from surfgrid.grids.gaussian import MAX_TRUNCATION, gaussian_axis
 from surfgrid.grids.lattice import Lattice, Window
 
 # In pixels. ETOPO5 prints its last longitude as 359.92, which is 0.04 of a pixel out.
@@ -172,19 +173,17 @@ def _gaussian(centres: Floats) -> Axis | None:
     steps = np.diff(centres)
     count = round(180 / float(steps[steps.size // 2]) - 0.5)
     even_steps = np.ptp(steps) < 1e-3 * steps[0]
-    if even_steps or count > 2600 or count < centres.size:
+    if even_steps or not centres.size <= count <= 2 * MAX_TRUNCATION:
         return None
     if np.abs(np.sin(np.radians(centres + 90) * (count + 0.5) + np.pi / 4)).max() > 0.1:
         return None  # far from the asymptotic roots of the Legendre polynomial
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    latitudes = np.degrees(np.arcsin(nodes))
+    whole = gaussian_axis(count)
+    latitudes = whole.centres()
     first = int(np.abs(latitudes - centres[0]).argmin())
     band = latitudes[first : first + centres.size]
     if band.size != centres.size or np.abs(band - centres).max() > 0.005 * steps[0]:
         return None
-    edges = np.degrees(np.arcsin(np.clip(np.cumsum([-1, *weights]), -1, 1)))
-    edges[-1] = 90
-    return Axis.uneven(edges[first : first + centres.size + 1], band)
+    return Axis.uneven(whole.edges(slice(first, first + centres.size)), band)
 
 
 def _columns(frame: Frame, run: _Run) -> tuple[Axis, int]:

@@ -1,11 +1,13 @@
 """The scale and offset that take stored values to an input's units."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from surfgrid.arrays import Floats
 from surfgrid.errors import InputError
 from surfgrid.grids.lattice import Window
+from surfgrid.sources.handles import close_files
 from surfgrid.sources.mosaic import Mosaic
 from surfgrid.sources.packing import Packing
 from surfgrid.sources.presets import PresetKeys
@@ -48,28 +50,44 @@ def unit_factor(
         preset.scale and any(e.packings[0].dtype.kind == "f" for e in entries)
     ):
         return conversion(preset.units, target)
-    stated = {str(entry.attrs.get("units", "")): entry for entry in entries}
-    factors = {conversion(units, target) for units in stated}
+    stated = {str(entry.attrs.get("units", "")) for entry in entries}
+    # Files say "1" of anything that has no dimension, per cent included.
+    factors = {conversion(units, target) for units in stated if (units, target) != ("1", "%")}
     if len(factors - {None}) > 1:
-        raise InputError(f"the files are in different units: {', '.join(stated)}. Narrow `path`.")
+        raise InputError(
+            f"the files are in different units: {', '.join(sorted(stated))}. Narrow `path`."
+        )
     return next(iter(factors - {None}), None)
 
 
-def per_cent_factor(raster: Mosaic, scale: float, offset: float) -> float:
-    """Tell fractions from per cent by a sample of pixels, where nothing states which they are."""
+def unstated_factor(
+    target: str, entries: Sequence[Entry], raster: Mosaic, scale: float, offset: float
+) -> tuple[float, str | None]:
+    """The factor where no units are stated, and a warning if it is open to doubt.
+
+    Fractions are told from per cent by a sample of pixels.
+    """
+    if target != "%":
+        own = str(entries[0].attrs.get("units", ""))
+        is_overruled = conversion(own, target) not in (None, 1)
+        doubt = f"`scale` is taken to turn its '{own}' into '{target}'. Set `units` to settle it."
+        return 1.0, doubt if is_overruled else None
     sample = _sample(raster) * scale + offset
+    for entry in entries:
+        close_files(entry.file.location.url)
     largest = float(sample.max()) if sample.size else 0.0
-    if 0 < largest <= 1 + 1e-6 and np.any((sample > 0) & (sample < 1)):
-        return 100.0
-    if 10 < largest <= 100:
-        return 1.0
+    if largest <= 1 + 1e-6 and np.any((sample > 0) & (sample < 1)):
+        return 100.0, None
     seen = f"values reach {largest:g}" if sample.size else "a sample held no data"
+    if 10 < largest <= 100:
+        return 1.0, f"{seen}, and are taken as per cent. Set `units` to settle it."
     raise InputError(
-        f"its units are not stated, and {seen}. Set `units` to '%', 'fraction' or 'g/kg'."
+        f"{entries[0].file}: its units are not stated, and {seen}. "
+        "Set `units` to '%', 'fraction' or 'g/kg'."
     )
 
 
-def _sample(raster: Mosaic) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
+def _sample(raster: Mosaic) -> Floats:
     pieces = raster.pieces[:, :: max(raster.pieces.shape[1] // 4, 1)]
     found = [np.empty(0)]
     for step, _, _, south, north, west, east in pieces.T.tolist():

@@ -16,7 +16,7 @@ from surfgrid.sources.readers.formats import OpenFile, naming
 from surfgrid.sources.tilings import TILINGS, Tile
 
 # Up to these counts every file is opened, which also finds the truncated ones.
-MAX_OPENED_LOCAL = 400
+MAX_OPENED_LOCAL = 2000
 MAX_OPENED_COSTLY = 8
 
 

@@ -308,7 +308,7 @@ def test_bad_wps_sets_are_refused(tmp_path):
     with pytest.raises(InputError, match="fractions of 2 classes"):
         opened(write_wps(tmp_path, np.stack([FIELD] * 2), type="categorical"), LAND_COVER)
     (write_wps(tmp_path, FIELD[None]) / "00004-00006.00001-00002").write_bytes(bytes(10))
-    with pytest.raises(InputError, match="00004-00006.00001-00002 has 10 bytes.*12"):
+    with pytest.raises(InputError, match=r"00004-00006.00001-00002 has 10 bytes.*12"):
         opened(tmp_path)
 
 

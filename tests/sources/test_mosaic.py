@@ -151,5 +151,5 @@ def test_the_limit_on_files(tmp_path, monkeypatch):
 
 def test_two_maps_of_one_area_are_refused(tmp_path):
     shutil.copy(write_tiff(tmp_path / "2019.tif"), tmp_path / "2020.tif")
-    with pytest.raises(InputError, match="same area.*Narrow `path`"):
+    with pytest.raises(InputError, match=r"same area.*Narrow `path`"):
         opened(tmp_path)

@@ -138,3 +138,10 @@ def test_files_packed_differently(tmp_path):
         write_netcdf(tmp_path / f"ndvi_2016-0{month}.nc", attrs=attrs)
     source = opened(tmp_path, NDVI)
     assert_allclose([values(source, step)[0, :2] for step in (0, 1)], [[nan, 0.02], [nan, 0.04]])
+
+
+def test_units_that_had_to_be_assumed_are_announced(tmp_path):
+    path = write_netcdf(tmp_path / "a.nc", attrs={"units": "feet"})
+    assert "taken as per cent" in opened(path, SAND).warnings[0]
+    assert "turn its 'feet' into 'm'" in opened(path, scale=0.1).warnings[0]
+    assert not opened(path, scale=0.1, units="feet").warnings

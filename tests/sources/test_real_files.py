@@ -29,7 +29,7 @@ def at(source, lon, lat, step=0):
         ("dem/etopo5.nc", "etopo", 88, 33, 4500, 5500),  # Tibet
         ("dem/etopo20.cdf", "etopo", -68, -19, 3500, 4500),  # the Altiplano
         ("dem/N44W072.hgt", "srtm", -71.3033, 44.2706, 1880, 1920),  # Mount Washington, 1917 m
-        ("dem/W002N52.zip", "gtopo30", -1.82, 53.37, 400, 640),  # the Peak District
+        ("dem/W002N52.zip", "gtopo30", -1.872, 53.385, 550, 640),  # Kinder Scout, 636 m
         ("dem/himalaya.tif", None, 86.925, 27.988, 8000, 8850),  # Everest
         ("regional/aachen/DEM-like.tif", None, 6.09, 50.50, 640, 700),  # Botrange, 694 m
         ("peer/cosmo_rotated", None, 10, 46.5, 1500, 3000),  # the Alps
@@ -179,3 +179,16 @@ def test_truncated_downloads(real_data, tmp_path, pattern):
     (tmp_path / path.name).write_bytes(path.read_bytes()[:-3000])
     with pytest.raises(InputError, match="truncated"):
         opened(tmp_path)
+
+
+def test_modis_tiles_by_dates_are_placed_by_name(real_data, tmp_path, monkeypatch):
+    pytest.importorskip("pyhdf")
+    monkeypatch.setattr("surfgrid.sources.survey.MAX_OPENED_LOCAL", 0)
+    (path,) = (real_data / "lai").glob("*.hdf")
+    (tmp_path / path.name).symlink_to(path)
+    (tmp_path / path.name.replace("A2016201", "A2017201")).symlink_to(path)
+    (tmp_path / path.name.replace("h18v05", "h19v04")).write_text("never opened")
+    source = opened(tmp_path, LAI, dataset="mcd15")
+    assert source.raster.lattice.shape == (4800, 4800)
+    assert [(slot.day, slot.steps) for slot in source.slots] == [(204.5, (0, 1))]
+    assert at(source, 8, 31.5, step=1) == 0

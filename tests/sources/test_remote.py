@@ -60,6 +60,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
         self.send_header("ETag", '"1"')
         self.end_headers()
         if self.command == "GET":
+            self.server.sent += len(content)
             self.wfile.write(content)
 
     def log_message(self, *_):
@@ -70,6 +71,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
 def server(tmp_path):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.folder, server.requests, server.failures, server.token = tmp_path, [], 0, None
+        server.sent = 0
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
@@ -138,3 +140,19 @@ def test_remote_tiles(server, path):
     write_tiff(server.folder / "b.tif", FIELD * 2, west=13)
     source = opened(path.format(url=server.url), storage_options=options)
     assert_array_equal(values(source), np.hstack([FIELD, FIELD * 2]))
+
+
+def test_a_remote_netcdf_is_read_in_part(server):
+    axis = 0.01 * np.arange(2048)
+    stored = xr.Dataset({"h": (("lat", "lon"), NOISE)}, {"lat": axis, "lon": axis})
+    stored.to_netcdf(server.folder / "a.nc", encoding={"h": {"chunksizes": (256, 256)}})
+    source = opened(f"{server.url}/a.nc")
+    assert_array_equal(values(source, window=Window.of(0, 9, 0, 9)), NOISE[:9, :9])
+    assert server.sent < NOISE.nbytes / 3
+
+
+def test_other_formats_are_downloaded(server):
+    write_netcdf(server.folder / "a.nc", format="NETCDF3_CLASSIC")
+    write_tiff(server.folder / "a.bil", driver="EHdr")
+    for name in ("a.nc", "a.bil"):
+        assert_array_equal(values(opened(f"{server.url}/{name}")), FIELD)

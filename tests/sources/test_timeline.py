@@ -2,12 +2,15 @@ import datetime
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
 
 from surfgrid.errors import InputError
 from tests.sources.writing import (
     BRDF,
     FIELD,
+    LAT,
+    LON,
     NDVI,
     days,
     opened,
@@ -130,7 +133,7 @@ def test_twelve_bands_stay_twelve(tmp_path):
 
 def test_the_dates_key(tmp_path):
     path = write_tiff(tmp_path / "a.tif", stack(36))
-    with pytest.raises(InputError, match="no dates. Set `dates`"):
+    with pytest.raises(InputError, match=r"no dates. Set `dates`"):
         opened(path, NDVI)
     with pytest.raises(InputError, match="2 dates for 36 steps"):
         opened(path, NDVI, dates=[1, 2])
@@ -190,3 +193,12 @@ def test_components(tmp_path):
         assert [values(source, 0, component)[0, 0] for component in range(3)] == [0, 1, 2]
     with pytest.raises(InputError, match="3 names, in the order iso, vol, geo"):
         opened(tmp_path / "b.nc", BRDF, variable="a")
+
+
+def test_chunks_that_span_several_steps(tmp_path):
+    field = stack(12) + FIELD
+    stored = xr.Dataset({"v": (("month", "lat", "lon"), field)}, {"lat": LAT, "lon": LON})
+    stored.to_netcdf(tmp_path / "a.nc", encoding={"v": {"chunksizes": (5, 2, 2)}})
+    source = opened(tmp_path, NDVI)
+    source.raster.read(source.raster.lattice.whole, 1).fill(0)  # the caller owns what it reads
+    assert_array_equal([values(source, step) for step in range(12)], field)

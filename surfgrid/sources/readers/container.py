@@ -1,5 +1,7 @@
 """What every format is reduced to: named arrays of stored values, and where they lie."""
 
+import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,6 +14,7 @@ from surfgrid.errors import InputError
 from surfgrid.sources.placement import Placement
 
 Key = tuple[int | slice, ...]
+_SLAB_BYTES = 96 * 2**20
 
 
 class MissingCrsError(InputError):
@@ -28,7 +31,7 @@ def truncated(size: int, expected: int) -> InputError:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Variable:
     """An array as stored, with CF's names for its attributes. `get` may return a masked array."""
 
@@ -40,6 +43,28 @@ class Variable:
     get: Callable[[Key], Array]
     chunks: tuple[int, ...] | None = None
     has_mask: bool = False
+
+    def plane(self, key: Key) -> Array:
+        """As `get`, but chunks that hold many planes are decoded once for all of them."""
+        if not self.chunks:
+            return self.get(key)
+        spans = tuple(
+            (at.start, at.stop)
+            if isinstance(at, slice)
+            else (at - at % chunk, min(at - at % chunk + chunk, size))
+            for at, chunk, size in zip(key, self.chunks, self.shape, strict=True)
+        )
+        depth = math.prod(
+            b - a for at, (a, b) in zip(key, spans, strict=True) if isinstance(at, int)
+        )
+        size = math.prod(stop - start for start, stop in spans) * self.dtype.itemsize
+        if depth == 1 or size > _SLAB_BYTES:
+            return self.get(key)
+        inside = tuple(
+            slice(None) if isinstance(at, slice) else at - start
+            for at, (start, _) in zip(key, spans, strict=True)
+        )
+        return slab(self, spans)[inside].copy()
 
     def values(self) -> Array:
         return np.asarray(self.get((slice(None),) * len(self.dims)))
@@ -57,6 +82,11 @@ class Variable:
             except ValueError:
                 return ()
         return tuple(item for item in np.ravel(value).tolist() if isinstance(item, int | float))
+
+
+@functools.lru_cache(maxsize=2)  # the values, and their quality flags
+def slab(variable: Variable, spans: tuple[tuple[int, int], ...]) -> Array:
+    return variable.get(tuple(slice(*span) for span in spans))
 
 
 def labels(dim: str, values: Any) -> Variable:

@@ -14,6 +14,7 @@ from typing import IO
 from surfgrid.errors import InputError, SurfgridError
 from surfgrid.sources.files import ARCHIVE_SUFFIXES, FOLDER, File, is_raster_name, local_file
 from surfgrid.sources.readers.container import Container
+from surfgrid.sources.readers.remote import RangeCache
 from surfgrid.storage import Location, without_secrets
 
 # The netCDF, HDF5 and HDF4 libraries allow one thread at a time in the whole process.
@@ -48,9 +49,10 @@ class OpenFile:
         self._cleanup = contextlib.ExitStack()
         self.lock = threading.RLock()
         try:
-            self._readable = self._readable_form(file)
-            self.is_copy = self._readable != file
-            self.container = self._open(self._readable)
+            streamed = _stream_netcdf(file)
+            readable = file if streamed else self._readable_form(file)
+            self.is_copy = readable != file
+            self.container = streamed or self._open(readable)
         except BaseException:
             self._cleanup.close()
             raise
@@ -102,6 +104,17 @@ class OpenFile:
         from surfgrid.sources.readers.gdal import GdalFile
 
         return GdalFile(file)
+
+
+def _stream_netcdf(file: File) -> Container | None:
+    if file.location.is_local or file.size <= 0 or file.suffix not in (".nc", ".nc4"):
+        return None
+    cache = RangeCache(file)
+    if cache.fetch(0, 4) != b"\x89HDF":
+        return None
+    from surfgrid.sources.readers.remote_netcdf import RemoteNetcdfFile
+
+    return RemoteNetcdfFile(cache)
 
 
 def _open_folder(folder: File) -> Container:

@@ -25,7 +25,7 @@ from surfgrid.sources.readers.container import (
     labels,
     truncated,
 )
-from surfgrid.sources.readers.remote import RangeReader
+from surfgrid.sources.readers.gdal_opener import Opener
 
 BLOCK_CACHE_BYTES = 64 * 2**20
 _CF_TAGS = (
@@ -43,7 +43,7 @@ class GdalFile(Container):
                 "GDAL_CACHEMAX", min(get_gdal_config("GDAL_CACHEMAX"), BLOCK_CACHE_BYTES)
             )
         self._file = file
-        self._remote = None if file.location.is_local else RangeReader(file)
+        self._remote = None if file.location.is_local else Opener(file)
         # rasterio keeps Python openers in context variables, which other threads would not see.
         self._context = contextvars.Context()
         self._dataset = dataset = self._call(self._open)

@@ -1,6 +1,7 @@
 """netCDF, classic and version 4, including WRF's geo_em files."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,20 +23,21 @@ class NetcdfFile(CfContainer):
         self._dataset.set_auto_maskandscale(False)
         self.variables = {}
         self._add(self._dataset, "")
+        if "MMINLU" in self._dataset.ncattrs() and (land_use := self.variables.get("LU_INDEX")):
+            attrs = {**land_use.attrs, "MMINLU": self._dataset.MMINLU.strip()}
+            self.variables["LU_INDEX"] = replace(land_use, attrs=attrs)
 
     def _add(self, group: Any, prefix: str) -> None:
         for name, stored in group.variables.items():
             chunks, dtype, attrs = stored.chunking(), np.dtype(stored.dtype), dict(stored.__dict__)
             if isinstance(chunks, list):
                 stored.set_var_chunk_cache(size=_CHUNK_CACHE_BYTES)
-            if dtype.kind in "if" and dtype.itemsize > 1:
-                attrs.setdefault("_DefaultFillValue", netCDF4.default_fillvals[dtype.str[1:]])
             self.variables[prefix + name] = Variable(
                 prefix + name,
                 stored.dimensions,
                 stored.shape,
                 dtype,
-                attrs,
+                with_default_fill(attrs, dtype),
                 stored.__getitem__,
                 tuple(chunks) if isinstance(chunks, list) else None,
             )
@@ -61,6 +63,13 @@ class NetcdfFile(CfContainer):
 
     def close(self) -> None:
         self._dataset.close()
+
+
+def with_default_fill(attrs: dict[str, Any], dtype: np.dtype[Any]) -> dict[str, Any]:
+    """Add the value that netCDF leaves in pixels that were never written."""
+    if dtype.kind in "if" and dtype.itemsize > 1:
+        return attrs | {"_DefaultFillValue": netCDF4.default_fillvals[dtype.str[1:]]}
+    return attrs
 
 
 def _least_classic_size(dataset: Any) -> int:

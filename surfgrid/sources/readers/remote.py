@@ -1,40 +1,30 @@
-"""A remote file for GDAL, in few requests, each retried."""
+"""A remote file as a stream, read in few requests, each retried."""
 
 import io
 from collections import OrderedDict
 from typing import Any
 
-from rasterio.abc import FileContainer
-
-from surfgrid.errors import SurfgridError
 from surfgrid.sources.files import File
+from surfgrid.sources.readers.container import truncated
 
 _BLOCK = 2**19
 _BLOCKS_KEPT = 8
 
 
-class RangeReader(FileContainer):  # type: ignore[misc]
-    """Serves one file from a small cache of aligned byte ranges."""
+class RangeCache:
+    """The most recently read of a file's aligned byte ranges."""
 
     def __init__(self, file: File) -> None:
         self.file = file
         self._blocks: OrderedDict[int, bytes] = OrderedDict()
-        self._failure: Exception | None = None
 
     def fetch(self, start: int, stop: int) -> bytes:
-        """Bytes of the file. An error cannot pass through GDAL, and waits for `raise_failure`."""
-        if stop <= start or self._failure:
+        if stop <= start:
             return b""
         wanted = range(start // _BLOCK, (stop - 1) // _BLOCK + 1)
         if missing := [block for block in wanted if block not in self._blocks]:
             first, last = missing[0] * _BLOCK, min((missing[-1] + 1) * _BLOCK, self.file.size)
-            try:
-                content = self.file.location.read(first, last)
-            except (SurfgridError, OSError) as error:
-                self._failure = error
-                return b""
-            if len(content) == self.file.size:  # a server may ignore the range
-                content = content[first:last]
+            content = self._request(first, last)
             for at in range(0, last - first, _BLOCK):
                 self._blocks[(first + at) // _BLOCK] = content[at : at + _BLOCK]
         for block in wanted:
@@ -42,47 +32,33 @@ class RangeReader(FileContainer):  # type: ignore[misc]
         joined = b"".join(self._blocks[block] for block in wanted)
         while len(self._blocks) > _BLOCKS_KEPT:
             self._blocks.popitem(last=False)
-        return joined[start % _BLOCK :][: stop - start]
+        return joined[start % _BLOCK : start % _BLOCK + stop - start]
 
-    def raise_failure(self) -> None:
-        failure, self._failure = self._failure, None
-        if failure:
-            raise failure
-
-    def open(self, path: str, mode: str = "r", **keys: Any) -> io.RawIOBase:
-        if not self.isfile(path):
-            raise FileNotFoundError(path)
-        return _Cursor(self)
-
-    def isfile(self, path: str) -> bool:
-        return path.rpartition("/")[2] == self.file.name
-
-    def isdir(self, path: str) -> bool:
-        return False
-
-    def ls(self, path: str) -> list[str]:
-        return []
-
-    def mtime(self, path: str) -> int:
-        return 0
-
-    def size(self, path: str) -> int:
-        return self.file.size
-
-    def rm(self, path: str) -> None:
-        raise PermissionError(path)
+    def _request(self, start: int, stop: int) -> bytes:
+        location = self.file.location
+        content: bytes = location.retrying(
+            lambda: location.fs.cat_file(location.url, start=start, end=stop)
+        )
+        if len(content) == self.file.size:  # a server may ignore the range
+            return content[start:stop]
+        if len(content) != stop - start:
+            raise truncated(start + len(content), self.file.size)
+        return content
 
 
-class _Cursor(io.RawIOBase):
-    def __init__(self, reader: RangeReader) -> None:
-        self._reader, self._at = reader, 0
+class RangeStream(io.RawIOBase):
+    def __init__(self, cache: RangeCache) -> None:
+        self._cache, self._at = cache, 0
+
+    def readable(self) -> bool:
+        return True
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        self._at = offset + (0, self._at, self._reader.file.size)[whence]
+        self._at = offset + (0, self._at, self._cache.file.size)[whence]
         return self._at
 
-    def read(self, size: int = -1) -> bytes:
-        end = self._reader.file.size
-        content = self._reader.fetch(self._at, end if size < 0 else min(self._at + size, end))
+    def readinto(self, buffer: Any) -> int:
+        content = self._cache.fetch(self._at, min(self._at + len(buffer), self._cache.file.size))
+        buffer[: len(content)] = content
         self._at += len(content)
-        return content
+        return len(content)
