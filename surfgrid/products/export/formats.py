@@ -1,0 +1,58 @@
+"""Exporting a result in the format that a file's suffix names."""
+
+import datetime
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from surfgrid.errors import RecipeError
+from surfgrid.grids.grid import PANEL_NAMES
+from surfgrid.pipeline.observer import Observer
+from surfgrid.pipeline.result import Result, StoreLike
+from surfgrid.products.export import fst, geotiff, netcdf
+from surfgrid.products.export.replacement import replacing
+from surfgrid.products.export.selection import Selection, chosen_fields, parse_date
+from surfgrid.storage import Location
+
+_FORMATS = {
+    ".nc": netcdf,
+    ".nc4": netcdf,
+    ".fst": fst,
+    ".fstd": fst,
+    ".tif": geotiff,
+    ".tiff": geotiff,
+}
+
+
+def export_result(
+    store: StoreLike,
+    out: str | os.PathLike[str],
+    *,
+    date: str | datetime.date | None = None,
+    fields: str | Sequence[str] | None = None,
+    observer: Observer | None = None,
+) -> list[Path]:
+    """Write a result as .nc, .fst or .tif, and return the files made.
+
+    `date` interpolates the seasonal fields to one day. Files that exist are replaced only once
+    all the new ones are whole.
+    """
+    if "://" in os.fspath(out):
+        raise RecipeError(f"{Location.of(out)} is a URL. Export to a local file, and copy that.")
+    path = Path(out).expanduser()
+    if (writer := _FORMATS.get(path.suffix.lower())) is None:
+        raise RecipeError(f"{path}: unknown format. End the name in .nc, .fst or .tif.")
+    day = parse_date(date) if isinstance(date, str) else date
+    result = Result.open(store)
+    selection = Selection(result, chosen_fields(result, fields), day, observer or Observer())
+    result.refuse_missing_files()
+
+    paths = [path]
+    if result.grid.is_yinyang and writer is not fst:
+        paths = [path.with_stem(f"{path.stem}_{panel}") for panel in PANEL_NAMES]
+    for each in filter(Path.is_dir, paths):
+        raise RecipeError(f"{each} is a folder. Choose another name.")
+    sidecars = [file for each in paths for file in geotiff.sidecars(each) if writer is geotiff]
+    with replacing(path, sidecars) as partial:
+        writer.write(selection, [partial.with_name(each.name) for each in paths])
+    return sorted([*paths, *filter(Path.exists, sidecars)], key=lambda file: file not in paths)

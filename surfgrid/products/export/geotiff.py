@@ -1,0 +1,146 @@
+"""GeoTIFF, a file for each panel and a band for each map."""
+
+import math
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surfgrid.arrays import Array
+from surfgrid.errors import RecipeError
+from surfgrid.grids.cf import grid_mapping_attrs
+from surfgrid.grids.frames import GEOGRAPHIC, Projected
+from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.grids.rotation import from_matrix
+from surfgrid.products.export.provenance import provenance
+from surfgrid.products.export.selection import Plane, Selection
+
+_TILE_SIDE = 256
+_BLOCK = (4 * _TILE_SIDE, 8 * _TILE_SIDE)
+_CACHE_BYTES = 64 << 20
+_LAYOUT = {
+    "tiled": True,
+    "blockxsize": _TILE_SIDE,
+    "blockysize": _TILE_SIDE,
+    "interleave": "band",
+    "compress": "deflate",
+    "zlevel": 1,
+    "bigtiff": "if_safer",
+}
+
+
+class Band(NamedTuple):
+    """`read` gives a window of the lattice, rows from the south."""
+
+    description: str
+    units: str
+    tags: Mapping[str, Any]
+    read: Callable[[Window], Array]
+
+
+def sidecars(path: Path) -> list[Path]:
+    """The files beside a TIFF from which GDAL would take its CRS, overviews and mask."""
+    return [path.with_name(path.name + suffix) for suffix in (".aux.xml", ".ovr", ".msk")]
+
+
+def write(selection: Selection, paths: Sequence[Path]) -> None:
+    result = selection.result
+    planes = [plane for field in selection.fields for plane in selection.planes(field)]
+    # Bands share one type. Flags beside fields make it float64, which holds both exactly.
+    dtype = np.result_type(*(result.array(field.name).dtype for field in selection.fields))
+    selection.observer.stage("export", len(paths) * len(planes), 0)
+    for panel, path in enumerate(paths):
+        bands = [_band(selection, plane, panel) for plane in planes]
+        lattice, tags = result.grid.panels[panel], provenance(selection, panel)
+        write_bands(path, lattice, bands, dtype, tags, selection.observer.advance)
+
+
+def write_bands(
+    path: Path,
+    lattice: Lattice,
+    bands: Sequence[Band],
+    dtype: np.dtype[Any],
+    tags: Mapping[str, str],
+    after_band: Callable[[], None] = lambda: None,
+) -> None:
+    """Write a north-up GeoTIFF and read it back, since GDAL may lose a write without a word."""
+    import rasterio
+
+    if lattice.y.uneven_edges:
+        raise RecipeError(
+            f"{path.name}: a GeoTIFF has evenly spaced rows, and this grid's Gaussian latitudes "
+            "are not. Write a .nc file instead."
+        )
+    crs, west = _georeference(lattice)
+    profile = {
+        "driver": "GTiff",
+        "height": lattice.y.size,
+        "width": lattice.x.size,
+        "count": len(bands),
+        "dtype": dtype,
+        "nodata": math.nan if dtype.kind == "f" else None,
+        "crs": crs,
+        "transform": rasterio.Affine(lattice.x.step, 0, west, 0, -lattice.y.step, lattice.y.stop),
+    }
+    written = found = 0
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_PAM_ENABLED=True):
+        with rasterio.open(path, "w", **profile, **_LAYOUT) as raster:
+            raster.update_tags(**tags)
+            for number, band in enumerate(bands, 1):
+                raster.set_band_description(number, band.description)
+                raster.set_band_unit(number, band.units)
+                raster.update_tags(number, **band.tags)
+            for number, band in enumerate(bands, 1):
+                for window, place in _blocks(lattice):
+                    values = np.ascontiguousarray(band.read(window)[::-1], dtype)
+                    raster.write(values, number, window=place)
+                    written = _checksum(values, written)
+                after_band()
+        with rasterio.open(path) as raster:
+            for number in raster.indexes:
+                for _, place in _blocks(lattice):
+                    found = _checksum(raster.read(number, window=place), found)
+            if found != written or not raster.crs:
+                raise OSError("GDAL did not store all of it")
+
+
+def _checksum(values: Array, so_far: int) -> int:
+    # GDAL stores a tile of NaN as its own NaN, whose bits may differ.
+    gaps = np.isnan(values)
+    return zlib.crc32(np.where(gaps, 0, values).data, zlib.crc32(gaps.data, so_far))
+
+
+def _band(selection: Selection, plane: Plane, panel: int) -> Band:
+    position, attrs = selection.position(plane), selection.attrs(plane.field.name)
+    tags = {key: attrs[key] for key in ("long_name", "flag_meanings") if key in attrs} | position
+    if moment := selection.moment(plane):
+        tags["time"] = moment.isoformat()
+    words = [plane.field.name, *(f"{dim}={label}" for dim, label in position.items())]
+    return Band(" ".join(words), plane.field.units, tags, partial(selection.read, plane, panel))
+
+
+def _blocks(lattice: Lattice) -> Iterator[tuple[Window, tuple[tuple[int, int], ...]]]:
+    """Whole tiles of the TIFF: each as cells of the lattice, and as rasterio's window."""
+    height = lattice.y.size
+    for _, extent in lattice.whole.blocks(_BLOCK):
+        rows, cols = extent.intersection(lattice.whole)
+        window = Window.of(height - rows.stop, height - rows.start, cols.start, cols.stop)
+        yield window, ((rows.start, rows.stop), (cols.start, cols.stop))
+
+
+def _georeference(lattice: Lattice) -> tuple[str, float]:
+    """The CRS, and the western edge in it."""
+    frame, x = lattice.frame, lattice.x
+    if isinstance(frame, Projected):
+        return grid_mapping_attrs(frame)["crs_wkt"], x.start
+    if frame == GEOGRAPHIC:
+        return "EPSG:4326", x.start - (360 if x.start >= 180 else 0)
+    # PROJ gives rotated longitudes within ±180°, so a warp would lose what lies east of GEM's
+    # central meridian. Turning the frame about its pole brings the grid's middle to zero.
+    turn = 0.0 if x.start >= -180 and x.stop <= 180 else (x.start + x.stop) / 2
+    cos, sin = math.cos(math.radians(turn)), math.sin(math.radians(turn))
+    turned = from_matrix(np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ frame.matrix)
+    return grid_mapping_attrs(turned)["crs_wkt"], x.start - turn

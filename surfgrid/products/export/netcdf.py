@@ -1,0 +1,183 @@
+"""CF netCDF, a file for each panel."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surfgrid.arrays import Array, Floats
+from surfgrid.grids.cf import axis_attrs, grid_mapping_attrs
+from surfgrid.grids.frames import GEOGRAPHIC
+from surfgrid.pipeline.layout import TRUE_COORDINATES
+from surfgrid.products.export.provenance import provenance
+from surfgrid.products.export.selection import NOMINAL_YEAR, Selection
+from surfgrid.schemes.fields import Field
+
+_AREA = "cell_area"
+_SMALLEST_CHUNK_SIDE = 256
+
+
+def write(selection: Selection, paths: Sequence[Path]) -> None:
+    import netCDF4
+
+    selection.observer.stage("export", len(paths) * len(selection.fields), 0)
+    for panel, path in enumerate(paths):
+        try:
+            with netCDF4.Dataset(path, "w") as dataset:
+                _PanelFile(dataset, selection, panel).write()
+        except RuntimeError as error:  # how netCDF4 reports a failed write
+            raise OSError(str(error)) from error
+
+
+class _PanelFile:
+    """Written a chunk at a time. Chunks are whole tiles of the store, so each is read once."""
+
+    def __init__(self, dataset: Any, selection: Selection, panel: int) -> None:
+        self.dataset, self.selection, self.panel = dataset, selection, panel
+        self.lattice = lattice = selection.result.grid.panels[panel]
+        self.is_plain = lattice.frame == GEOGRAPHIC
+        self.dims = ("lat", "lon") if self.is_plain else ("y", "x")
+        tile = selection.result.array("quality").chunk_shape[-2:]
+        height, width = (
+            min(side * -(-_SMALLEST_CHUNK_SIDE // side), size)
+            for side, size in zip(tile, lattice.shape, strict=True)
+        )
+        self.chunk = height, width
+        self.windows = [
+            extent.intersection(lattice.whole) for _, extent in lattice.whole.blocks(self.chunk)
+        ]
+
+    def write(self) -> None:
+        self.dataset.setncatts({"Conventions": "CF-1.11"} | provenance(self.selection, self.panel))
+        self._write_labels()
+        self._write_axes()
+        if not self.is_plain:
+            self._write_positions()
+        if _AREA not in (field.name for field in self.selection.fields):
+            self._write_areas()
+        for field in self.selection.fields:
+            self._write_field(field)
+            self.selection.observer.advance()
+
+    def _write_labels(self) -> None:
+        selection = self.selection
+        for dim, labels in selection.labels.items():
+            if dim == selection.season:
+                self._write_time(("time",), selection.days - 0.5, datetime.date(NOMINAL_YEAR, 1, 1))
+            else:
+                self.dataset.createDimension(dim, labels.size)
+                self._write_whole(dim, (dim,), labels, selection.attrs(dim))
+        if selection.date and selection.season:
+            self._write_time((), np.array(0.5), selection.date)
+
+    def _write_time(self, dims: tuple[str, ...], days: Floats, start: datetime.date) -> None:
+        """The seasons are a true time axis, since CDO skips variables with two other axes."""
+        attrs = {
+            "standard_name": "time",
+            "long_name": "time of year",
+            "units": f"days since {start.isoformat()} 00:00:00",
+            "units_metadata": "leap_seconds: none",
+            "calendar": "proleptic_gregorian",
+            "axis": "T",
+        }
+        for dim in dims:
+            self.dataset.createDimension(dim, days.size)
+        self._write_whole("time", dims, days, attrs)
+
+    def _write_axes(self) -> None:
+        lattice = self.lattice
+        x_attrs, y_attrs = axis_attrs(lattice.frame)
+        self.dataset.createDimension("bnds", 2)
+        for name, centres, edges, attrs in (
+            (self.dims[0], lattice.y_centres(), lattice.y_edges(), y_attrs),
+            (self.dims[1], lattice.x.centres(), lattice.x.edges(), x_attrs),
+        ):
+            self.dataset.createDimension(name, centres.size)
+            self._write_whole(name, (name,), centres, attrs | {"bounds": f"{name}_bnds"})
+            bounds = np.stack([edges[:-1], edges[1:]], axis=1)
+            self._write_whole(f"{name}_bnds", (name, "bnds"), bounds, {})
+        self._write_whole("crs", (), np.array(0, np.int32), grid_mapping_attrs(lattice.frame))
+
+    def _write_positions(self) -> None:
+        """True centres, and corners anticlockwise from the frame's south-west."""
+        self.dataset.createDimension("vertices", 4)
+        for which, name in enumerate(("lon", "lat")):
+            attrs = TRUE_COORDINATES[name] | {"bounds": f"{name}_bnds"}
+            centres = self._create(name, self.dims, "f8", attrs)
+            bounds = self._create(f"{name}_bnds", (*self.dims, "vertices"), "f8", {})
+            for window in self.windows:
+                middle, at = (
+                    self.lattice.centres(window)[which],
+                    self.lattice.corners(window)[which],
+                )
+                corners = np.stack([at[:-1, :-1], at[:-1, 1:], at[1:, 1:], at[1:, :-1]], axis=-1)
+                if name == "lon":  # a cell on the date line stays in one piece
+                    corners -= 360 * np.round((corners - middle[..., None]) / 360)
+                centres[tuple(window)], bounds[tuple(window)] = middle, corners
+
+    def _write_areas(self) -> None:
+        """Every file has them: CDO would take the cells' edges for great circles."""
+        attrs = {"standard_name": _AREA, "long_name": "area of the cell", "units": "m2"}
+        variable = self._create(_AREA, self.dims, "f4", attrs | self._placement([]))
+        for window in self.windows:
+            variable[tuple(window)] = self.lattice.areas(window)
+
+    def _write_field(self, field: Field) -> None:
+        selection = self.selection
+        dims = ["time" if dim == selection.season else dim for dim in selection.dims(field)]
+        is_dated = selection.date and selection.season in field.dims
+        attrs = {**selection.attrs(field.name), **self._placement(["time"] if is_dated else [])}
+        if field.name != _AREA:
+            attrs["cell_measures"] = f"area: {_AREA}"
+        dtype = selection.result.array(field.name).dtype
+        variable = self._create(field.name, (*dims, *self.dims), dtype, attrs, field.land_only)
+        for window in self.windows:
+            for plane in selection.planes(field):
+                variable[(*plane.index, *window)] = selection.read(plane, self.panel, window)
+
+    def _placement(self, coordinates: list[str]) -> dict[str, str]:
+        names = " ".join(coordinates if self.is_plain else [*coordinates, "lat", "lon"])
+        return {"grid_mapping": "crs"} | ({"coordinates": names} if names else {})
+
+    def _create(
+        self,
+        name: str,
+        dims: tuple[str, ...],
+        dtype: str,
+        attrs: Mapping[str, Any],
+        has_gaps: bool = False,
+    ) -> Any:
+        sides = dict(zip(self.dims, self.chunk, strict=True)) | {"vertices": 4}
+        variable = self.dataset.createVariable(
+            name,
+            dtype,
+            dims,
+            compression="zlib",
+            complevel=1,
+            chunksizes=[sides.get(dim, 1) for dim in dims],
+            fill_value=np.nan if has_gaps else False,
+            # By default each variable keeps many megabytes of chunks until the file is closed.
+            chunk_cache=1,
+        )
+        _describe(variable, attrs)
+        return variable
+
+    def _write_whole(
+        self, name: str, dims: tuple[str, ...], values: Array, attrs: Mapping[str, Any]
+    ) -> None:
+        variable = self.dataset.createVariable(name, values.dtype, dims, fill_value=False)
+        _describe(variable, attrs)
+        variable[...] = values
+
+
+def _describe(variable: Any, attrs: Mapping[str, Any]) -> None:
+    for key, value in attrs.items():
+        if key in ("flag_masks", "flag_values"):
+            value = np.array(value, variable.dtype)
+        elif key == "expected_range":
+            value = np.array(value, np.float64)
+        elif isinstance(value, str):
+            value = value.encode()  # as characters: accents would make it a netCDF-4 string
+        variable.setncattr(key, value)
