@@ -1,3 +1,113 @@
-"""Commands that look at a result."""
+"""Commands that look at a result: check, plot, report, explain, diff and fields."""
 
-COMMANDS = ()
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from surfgrid.cli.printing import AsJson, print_json
+from surfgrid.errors import RecipeError, StoreError
+
+Store = Annotated[str, typer.Argument(metavar="STORE", help="A result: a path or a URL.")]
+Date = Annotated[
+    str | None, typer.Option(help="YYYY-MM-DD or MM-DD: the nearest period. [default: 07-15]")
+]
+
+_KINDS = {
+    "store": "completeness and checksums",
+    "position": "cell positions",
+    "nan": "NaN only where there is no land",
+    "range": "ranges",
+    "identity": "identities",
+}
+
+
+def check(store: Store, as_json: AsJson = False) -> None:
+    """Verify a result: completeness, checksums, ranges and identities. Exits 1 if any fails."""
+    from surfgrid.products.check import check_store
+
+    verdict = check_store(store)
+    failed = verdict.failed
+    if as_json:
+        print_json(verdict.to_dict())
+    else:
+        for kind, count in Counter(each.kind for each in verdict.checks).items():
+            own = [each for each in failed if each.kind == kind]
+            print(f"{'FAIL' if own else 'ok':<5} {_KINDS[kind]}: {count - len(own)} of {count}")
+            for each in own:
+                print(f"      not true: {each.statement}", *each.details(), sep="\n        ")
+        if verdict.skipped:
+            print(f"skip  identities of fields that the store lacks: {len(verdict.skipped)}")
+        if not failed:
+            print(f"{verdict.store} passes all {len(verdict.checks)} checks.")
+    if failed and len(verdict.checks) == 1:
+        raise StoreError(failed[0].faults[0])
+    if failed:
+        raise StoreError(
+            f"{verdict.store} fails {len(failed)} of {len(verdict.checks)} checks. If it was "
+            "changed or damaged, copy it again, or make it again with --overwrite."
+        )
+
+
+def plot(
+    store: Store,
+    field: Annotated[
+        str | None, typer.Argument(metavar="[FIELD]", help="[default: the overview]")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="A .png, .pdf, .svg or .jpg. [default: FIELD.png]"),
+    ] = None,
+    date: Date = None,
+    month: Annotated[int | None, typer.Option(min=1, max=12, help="Its middle, as --date.")] = None,
+    period: Annotated[str | None, typer.Option(help="A period's number, from 1.")] = None,
+    land_class: Annotated[
+        str | None, typer.Option("--class", help="A land class, by number or name.")
+    ] = None,
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="DIM=LABEL", help="Any dimension, as patch=2.")
+    ] = None,
+    flag: Annotated[str | None, typer.Option(help="One flag of `quality`.")] = None,
+    limits: Annotated[
+        tuple[float, float] | None,
+        typer.Option("--range", metavar="LOW HIGH", help="The ends of the colour bar."),
+    ] = None,
+) -> None:
+    """Draw a map of one field, or an overview of the main ones."""
+    from surfgrid.products.dimensions import day_of_date
+    from surfgrid.products.integrity import open_sound
+    from surfgrid.products.overview import draw_overview
+    from surfgrid.products.plot import draw_field
+    from surfgrid.seasons import MONTH_DAYS
+
+    if date is not None and month is not None:
+        raise RecipeError("Both --date and --month are given. Keep one.")
+    day = day_of_date(date) if date is not None else float(MONTH_DAYS[month - 1]) if month else None
+    labels = _labels(at or [], period=period, land_class=land_class)
+    result = open_sound(store)
+    if field is None and flag is None:
+        if limits:
+            raise RecipeError("--range needs one FIELD. Name one, or drop --range.")
+        output = output or Path("overview.png")
+        draw_overview(result, output, labels, day)
+    else:
+        name = (field or "quality").lower()
+        output = output or Path(f"{name}.png")
+        draw_field(result, name, output, labels, day, limits, flag)
+    print(f"Wrote {output}")
+
+
+def _labels(pairs: list[str], **named: str | None) -> dict[str, str]:
+    labels = {name: label for name, label in named.items() if label is not None}
+    for pair in pairs:
+        name, equals, label = map(str.strip, pair.partition("="))
+        if not equals:
+            raise RecipeError(f"--at {pair} lacks a label. Write DIM=LABEL, as in patch=2.")
+        if name in labels:
+            raise RecipeError(f"The {name} is given twice. Keep one.")
+        labels[name] = label
+    return labels
+
+
+COMMANDS = (check, plot)

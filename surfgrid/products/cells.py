@@ -1,0 +1,82 @@
+"""Cells of a result: which one holds a point, what it weighs in a mean, and what it is called."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surfgrid.arrays import Floats, Integers
+from surfgrid.grids.grid import PANEL_NAMES, Grid
+from surfgrid.grids.lattice import Lattice, Window
+
+OUTSIDE = -1
+
+
+class CellIndices(NamedTuple):
+    """`panel` is OUTSIDE for points that the grid does not hold."""
+
+    panel: Integers
+    row: Integers
+    col: Integers
+
+
+def find_cells(grid: Grid, lon: Floats, lat: Floats) -> CellIndices:
+    """The cell of each point. Where panels overlap, that of the one whose edge is farther."""
+    found = CellIndices(*(np.full(lon.shape, OUTSIDE, np.int32) for _ in range(3)))
+    deepest = np.full(lon.shape, -np.inf)
+    for number, panel in enumerate(grid.panels):
+        with np.errstate(invalid="ignore"):
+            row, col = panel.position(lon, lat)
+            depth = _depth(panel, row, col)
+            wins = panel.holds(row, col) & (depth > deepest)
+        deepest[wins], found.panel[wins] = depth[wins], number
+        found.row[wins] = np.clip(row[wins], 0, panel.y.size - 1)
+        found.col[wins] = np.clip(col[wins], 0, panel.x.size - 1)
+    return found
+
+
+def area_weights(grid: Grid, panel: int, window: Window) -> Floats:
+    """Cell areas in m², such that ground under both yin-yang panels counts once.
+
+    The panels share a point in proportion to its distances from their edges. The shares sum to 1
+    everywhere and have no jump, so their values at the cell centres stand well for the cells.
+    """
+    own = grid.panels[panel]
+    if not grid.is_yinyang:
+        return own.areas(window)
+    other = grid.panels[1 - panel]
+    rows, cols = np.ogrid[window]
+    here = _depth(own, rows + 0.5, cols + 0.5)
+    there = np.maximum(_depth(other, *other.locate(own, window)), 0)
+    return own.areas(window) * here / (here + there)
+
+
+def _depth(panel: Lattice, row: Floats, col: Floats) -> Floats:
+    """The number of cells from the nearest edge; negative outside."""
+    height, width = panel.shape
+    return np.minimum(np.minimum(row, height - row), np.minimum(col, width - col))
+
+
+@dataclass(frozen=True)
+class Place:
+    """One cell, by its indices from 0 and by its centre."""
+
+    panel: str | None
+    y: int
+    x: int
+    lat: float
+    lon: float
+
+    @classmethod
+    def of(cls, grid: Grid, panel: int, row: int, col: int) -> "Place":
+        lon, lat = grid.panels[panel].centres(Window.of(row, row + 1, col, col + 1))
+        name = PANEL_NAMES[panel] if grid.is_yinyang else None
+        east = (lon.item() + 180) % 360 - 180
+        return cls(name, int(row), int(col), round(lat.item(), 6), round(east, 6))
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        panel = f"panel {self.panel}, " if self.panel else ""
+        return f"{panel}y={self.y}, x={self.x} (lat {self.lat:.4f}, lon {self.lon:.4f})"

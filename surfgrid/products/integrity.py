@@ -1,0 +1,84 @@
+"""Whether a store still has the files and the layout that its run gave it."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from surfgrid.errors import StoreError
+from surfgrid.pipeline.layout import TRUE_COORDINATES
+from surfgrid.pipeline.result import Result
+from surfgrid.pipeline.shards import read_json
+from surfgrid.recipe import ALWAYS_STORED
+
+
+def expected_arrays(result: Result) -> list[str]:
+    """The recipe's fields and their coordinates. Arrays that a user added are not judged."""
+    asked = [name.strip().lower() for name in result.attrs["recipe"].get("fields") or ()]
+    fields = [f for f in result.scheme.fields if not asked or f.name in (*asked, *ALWAYS_STORED)]
+    names = [field.name for field in fields] + [*TRUE_COORDINATES, "y", "x"]
+    for field in fields:
+        attrs = result.metadata.get(field.name, {}).get("attributes", {})
+        names += [*field.dims, *attrs.get("coordinates", "").split()]
+    return list(dict.fromkeys([*names, "panel" if result.grid.is_yinyang else "crs"]))
+
+
+def layout_faults(result: Result) -> list[str]:
+    """Arrays that are gone, or were replaced by ones that cannot be read as surfgrid's."""
+    faults = []
+    for name in expected_arrays(result):
+        try:
+            own = read_json(result.location / name / "zarr.json")
+        except StoreError:
+            faults.append(f"{name}/zarr.json is corrupt")
+            continue
+        if own is None or name not in result.metadata:
+            faults.append(f"the array {name} is missing")
+        elif name not in ("panel", "crs") and not _has_our_layout(result, name, own):
+            faults.append(f"the array {name} was rewritten with another shape, type or encoding")
+    return faults
+
+
+def missing_files(result: Result) -> list[str]:
+    ours = {name: result.metadata[name] for name in expected_arrays(result)}
+    missing = dataclasses.replace(result, metadata=ours).missing_files()
+    if result.grid.is_yinyang and not (result.location / "panel/c/0").exists():
+        missing.append("panel/c/0")
+    return missing
+
+
+def open_sound(store: str) -> Result:
+    """A finished result with all its arrays. Their shards are verified as they are read."""
+    result = Result.open(store)
+    if faults := layout_faults(result):
+        raise StoreError(
+            f"{result.location} is damaged: {faults[0]}. "
+            "Copy it again, or make it again with --overwrite."
+        )
+    return result
+
+
+def _has_our_layout(result: Result, name: str, own: Mapping[str, Any]) -> bool:
+    try:
+        if _layout(own) != _layout(result.metadata[name]):
+            return False
+        array = result.array(name)
+        if name not in (*result.fields, *TRUE_COORDINATES):
+            return array.chunk_shape == array.shape
+        lead = result.fields[name].dims if name in result.fields else ()
+        sizes = [result.metadata[dim]["shape"][0] for dim in lead]
+        return (array.dims, array.shape, array.chunk_shape[-2:]) == (
+            (*lead, *result.grid.dims),
+            (*sizes, *result.grid.shape),
+            result.tiling.shape,
+        ) and set(array.chunk_shape[:-2]) <= {1}
+    except (KeyError, IndexError, TypeError):
+        return False
+
+
+def _layout(metadata: Mapping[str, Any]) -> list[Any]:
+    """What decides how bytes become values. KeyError if a chunk has no checksum."""
+    sharding = metadata["codecs"][0]["configuration"]
+    if [codec["name"] for codec in sharding["codecs"]] != ["bytes", "blosc", "crc32c"]:
+        raise KeyError("crc32c")
+    keys = ("shape", "data_type", "chunk_grid", "fill_value", "dimension_names")
+    return [sharding["chunk_shape"], *(metadata[key] for key in keys)]

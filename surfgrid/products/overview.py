@@ -1,0 +1,39 @@
+"""One picture of a result's main fields."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from surfgrid.pipeline.result import Result
+from surfgrid.products.dimensions import choose_steps, dimensions_of
+from surfgrid.products.maps.canvas import Canvas, pixels_for
+from surfgrid.products.maps.figures import Panel, draw_panels, save_figure
+from surfgrid.products.maps.layers import shown_step
+from surfgrid.products.saving import PICTURE_SUFFIXES, check_suffix
+from surfgrid.schemes.fields import Field
+
+_MOST_FIELDS = 6
+
+
+def overview_fields(result: Result) -> list[Field]:
+    """The scheme's choice. A store with only some fields fills the gaps from what it has."""
+    preferred = result.scheme.overview
+    names = dict.fromkeys([*(name for name in preferred if name in result.fields), *result.fields])
+    return [result.fields[name] for name in names][: len(preferred) or _MOST_FIELDS]
+
+
+def draw_overview(
+    result: Result, path: Path, labels: Mapping[str, str] | None = None, day: float | None = None
+) -> None:
+    """`labels` and `day` pick a step of the fields that have several."""
+    check_suffix(path, PICTURE_SUFFIXES)
+    fields, dimensions = overview_fields(result), dimensions_of(result)
+    chosen = choose_steps(fields, dimensions, labels or {}, day)
+    canvas = Canvas(result, pixels_for(result.grid, 800, 600))
+    panels = []
+    for field in fields:
+        layer, caption = shown_step(canvas, field, dimensions, chosen)
+        title = field.description[0].upper() + field.description[1:]
+        panels.append(Panel(layer, title, " · ".join(filter(None, [field.name, caption]))))
+    height, width = canvas.pixels.shape
+    columns = 3 if height > 0.8 * width and len(panels) != 4 else 2
+    save_figure(draw_panels(canvas, panels, columns, result.scheme.title, repr(result.grid)), path)

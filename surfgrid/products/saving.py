@@ -1,0 +1,20 @@
+"""Writing a picture or a page whole, or not at all."""
+
+from pathlib import Path
+
+from surfgrid.errors import RecipeError
+from surfgrid.storage import Location
+
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
+
+
+def check_suffix(path: Path, suffixes: tuple[str, ...]) -> None:
+    """Refuse before the work starts. The suffix also keeps data files from being replaced."""
+    if path.suffix.lower() not in suffixes:
+        raise RecipeError(f"{path}: unknown format. End the name in {' or '.join(suffixes)}.")
+    if path.is_dir():
+        raise RecipeError(f"{path} is a folder. Choose another name.")
+
+
+def save(path: Path, content: bytes) -> None:
+    Location.of(path).write(content)
