@@ -21,6 +21,7 @@ from surfgrid.pipeline.layout import TRUE_COORDINATES
 from surfgrid.pipeline.overlay import Stack, Sums, overlay
 from surfgrid.pipeline.reductions import ClassSums, MeanSums, MomentSums
 from surfgrid.schemes.needs import Pixels
+from surfgrid.sources.handles import close_files
 from surfgrid.sources.maps import Map, open_map
 
 if TYPE_CHECKING:
@@ -53,10 +54,18 @@ def regrid(
     """
     if method not in METHODS:
         raise RecipeError(f"There is no method '{method}': {suggestion(method, METHODS)}")
-    grid, opened = load_grid(grid), open_map(source, **keys)
+    in_files = isinstance(source, str | os.PathLike | list | tuple)
+    try:
+        return _regridded(load_grid(grid), open_map(source, **keys), method, in_files)
+    finally:
+        if in_files:
+            close_files()
+
+
+def _regridded(grid: Grid, opened: Map, method: str, in_files: bool) -> "xr.DataArray":
     codes = np.zeros(0, int)
     if method in ("fractions", "majority"):
-        codes = _codes_in(opened, grid if isinstance(source, str | os.PathLike | list) else None)
+        codes = _codes_in(opened, grid if in_files else None)
     steps, channels = math.prod(opened.sizes), codes.size if method == "fractions" else 1
     if 8 * (steps * channels + 2) * grid.size > MOST_BYTES:
         raise RecipeError(

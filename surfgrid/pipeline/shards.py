@@ -210,6 +210,10 @@ class ShardReader:
             values[group] = array.fill if chunk is None else chunk[r[group], c[group]]
         return values
 
+    def chunks_in(self, shard: Index) -> int:
+        """How many chunks a shard stores."""
+        return int(np.count_nonzero(self._read_index(shard)[..., 0] != _ABSENT))
+
     def _decode(self, shard: Index, position: Index) -> Array | None:
         try:
             if shard not in self._indexes:

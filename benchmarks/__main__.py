@@ -1,0 +1,41 @@
+"""python -m benchmarks [NAME ...] [--scale S] [--folder DIR]"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks import overheads, peers, single_inputs, whole_job
+from benchmarks.report import Figure
+
+BENCHMARKS = {
+    "peers": peers.figures,
+    "ingest": whole_job.ingest,
+    "job": whole_job.job,
+    "amplification": whole_job.amplification,
+    "scaling": whole_job.scaling,
+    "overheads": overheads.figures,
+    "worldcover": single_inputs.worldcover,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    parser.add_argument("--scale", type=float, default=1, help="share of the full pixel count")
+    parser.add_argument("--folder", type=Path, help="keeps the synthetic inputs between runs")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
+    if not 0 < options.scale <= 1:
+        parser.error("--scale must lie above 0, and be at most 1")
+    with tempfile.TemporaryDirectory(prefix="surfgrid-bench-") as temporary:
+        folder = (options.folder or Path(temporary)).resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        print(Figure(*Figure._fields), Figure(*["---"] * 4), sep="\n")
+        for name in options.names or BENCHMARKS:
+            for figure in BENCHMARKS[name](folder, options.scale):
+                print(figure, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""The `gem` job on synthetic global inputs: against its floors, and as work and workers vary."""
+
+import shutil
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from benchmarks import floors, synthetic
+from benchmarks.measuring import Measured, Table, job_of, measure
+from benchmarks.report import Figure
+from surfgrid.pipeline.aggregate import aggregate_tile
+from surfgrid.pipeline.planning import shards_needed
+from surfgrid.pipeline.shards import ShardReader
+
+GDPS_ROWS = 683
+MOST_WORKER_GB = 1.5
+
+
+def recipe_for(folder: Path, scale: float, grid: Table, **options: Any) -> Table:
+    return {
+        "output": str(folder / "result.zarr"),
+        "cache": str(folder / f"cache-{scale:g}"),
+        "grid": grid,
+        "inputs": synthetic.generate(folder, scale),
+        "options": options,
+    }
+
+
+def gdps(scale: float) -> Table:
+    """The 15 km grid, or one with `scale` times its cells."""
+    if scale == 1:
+        return {"preset": "gdps-15km"}
+    rows = round(GDPS_ROWS * scale**0.5)
+    return {"type": "yinyang", "rotation": [57, 250, 56, 291], "nj": rows, "overlap": 2}
+
+
+def memory(case: str, run: Measured) -> Figure:
+    detail = f"driver {run.driver_bytes / 1e9:.2f} GB; {run}"
+    return Figure.at_most(f"memory: {case}", run.worker_bytes / 1e9, MOST_WORKER_GB, detail, "GB")
+
+
+def compile_kernels(folder: Path) -> None:
+    measure(recipe_for(folder, 0.002, gdps(0.002)), workers=1)
+
+
+def ingest(folder: Path, scale: float) -> Iterator[Figure]:
+    compile_kernels(folder)
+    recipe = recipe_for(folder, scale, gdps(scale))
+    shutil.rmtree(recipe["cache"], ignore_errors=True)
+    run = measure(recipe, ingest_only=True)
+    reading, writing = floors.ingest_floor(recipe, folder / "scratch")
+    detail = f"{run.seconds:.1f} s; GDAL {reading:.1f} s, encoding {writing:.1f} s"
+    yield Figure.at_most("ingest over its floor", run.seconds / (reading + writing), 1.5, detail)
+    yield memory("ingest", run)
+
+
+def job(folder: Path, scale: float) -> Iterator[Figure]:
+    compile_kernels(folder)
+    for coarsen in (4, 1):
+        recipe = recipe_for(folder, scale, gdps(scale), coarsen=coarsen)
+        measure(recipe, ingest_only=True)
+        reading = floors.decoding_floor(recipe)
+        run = measure(recipe)
+        writing = floors.writing_floor(recipe, folder / "scratch")
+        reading = min(reading, floors.decoding_floor(recipe))
+        detail = f"{run}; decoding {reading:.1f} s, writing {writing:.1f} s"
+        case = f"coarsen {coarsen}"
+        yield Figure.at_most(
+            f"job over its floor, {case}", run.seconds / (reading + writing), 2, detail
+        )
+        yield memory(case, run)
+
+
+def amplification(folder: Path, scale: float) -> Iterator[Figure]:
+    """Chunks decoded by the aggregate stage, over the chunks that are stored."""
+    for coarsen in (4, 1):
+        recipe = recipe_for(folder, scale, gdps(scale), coarsen=coarsen)
+        measure(recipe, ingest_only=True)
+        planned, decoded, stored = job_of(recipe), Counter[str](), Counter[str]()
+        for tile in planned.levels[0].tiling:
+            decoded.update(aggregate_tile(planned, 0, tile)[1])
+        shutil.rmtree(recipe["output"])
+        for name in recipe["inputs"]:
+            (source,) = planned.inputs[name]
+            reader, (height, width) = ShardReader(source.values), source.block_shape
+            for shard in shards_needed(planned, source):
+                stored[name] += reader.chunks_in(shard) * height * width
+        ratios = ", ".join(f"{name} {decoded[name] / stored[name]:.2f}" for name in stored)
+        yield Figure(f"read amplification, coarsen {coarsen}", ratios)
+
+
+def scaling(folder: Path, scale: float) -> Iterator[Figure]:
+    compile_kernels(folder)
+
+    def run(pixels: float, grid: Table, workers: int = 2) -> Measured:
+        recipe = recipe_for(folder, scale * pixels, grid, coarsen=1)
+        measure(recipe, ingest_only=True)
+        return measure(recipe, workers)
+
+    one, two = (run(1, gdps(scale), workers) for workers in (1, 2))
+    yield Figure.at_least(
+        "two workers against one", one.seconds / two.seconds, 1.8, f"{one}; {two}"
+    )
+    tenth = run(0.1, gdps(scale / 10))
+    yield Figure.at_most("ten times the work", two.seconds / tenth.seconds, 11, f"{two}; {tenth}")
+    yield memory("all pixels and cells", two)
+    yield memory("a tenth of the pixels", run(0.1, gdps(scale)))
+    yield memory("a tenth of the cells", run(1, gdps(scale / 10)))
+    globe = {"west": -180, "south": -90, "east": 180, "north": 90}
+    yield memory("10° cells", run(1, {"type": "latlon", **globe, "resolution": 10}))
+    polar = {"rotation": [-90, 0, 0, 0], "ni": 500, "nj": 500, "lonr": 180, "latr": 0}
+    yield memory("the South Pole", run(1, {"type": "rotated", **polar, "dx": 0.1, "dy": 0.1}))

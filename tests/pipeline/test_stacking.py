@@ -1,0 +1,82 @@
+"""Stacked sources, users' legends, and the sea mask."""
+
+import numpy as np
+import pytest
+
+import surfgrid
+from tests.synthetic import GLOBE, latlon, recipe, run, write_periods, write_tiff
+
+CELL = latlon(0, -1, 2, 1, 2)
+BOUNDS = (0, -1, 2, 1)
+
+
+def shares(result, *classes):
+    return result.class_fraction.sel(land_class=list(classes)).values.ravel()
+
+
+def test_a_custom_map_names_its_unknown_code_and_then_wins_where_it_has_data(tmp_path):
+    patch = write_tiff(tmp_path / "patch.tif", np.uint8([[10, 210, 0, 77]] * 4), BOUNDS, nodata=0)
+    world = write_tiff(tmp_path / "world.tif", np.full((18, 36), 24, np.uint8))
+    legend = tmp_path / "legend.csv"
+    stack = [{"path": patch, "legend": str(legend)}, {"path": world, "legend": "rpn"}]
+    legend.write_text("code,class,share\n10,15,1\n210,3,1\n")
+    with pytest.raises(surfgrid.InputError, match="code 77"):
+        run(recipe(tmp_path, CELL, stack))
+    legend.write_text(legend.read_text() + "77,4,0.6\n77,13,0.4\n")
+    found = shares(run(recipe(tmp_path, CELL, stack)), 15, 3, 24, 4, 13)
+    np.testing.assert_allclose(found, [0.25, 0.25, 0.25, 0.15, 0.1])
+
+
+def test_the_lower_source_counts_only_where_the_upper_leaves_it_open(tmp_path):
+    # The upper source covers the western 5/8, which ends inside a pixel of the lower one.
+    upper, lower = (0, -1, 1.25, 1), BOUNDS
+    cover = [
+        {"path": write_tiff(tmp_path / "a.tif", np.full((4, 5), 3, np.uint8), upper)},
+        {"path": write_tiff(tmp_path / "b.tif", np.uint8([[1, 1, 2, 4]] * 4), lower)},
+    ]
+    height = [
+        {"path": write_tiff(tmp_path / "c.tif", np.full((4, 5), 100.0), upper)},
+        {"path": write_tiff(tmp_path / "d.tif", [[900.0, 900, 200, 300]] * 4, lower)},
+    ]
+    result = run(recipe(tmp_path, CELL, [{**c, "legend": "rpn"} for c in cover], elevation=height))
+    np.testing.assert_allclose(shares(result, 1, 2, 3, 4), [0, 0.125, 0.625, 0.25], atol=1e-7)
+    eighths = np.array([100] * 5 + [200] + [300] * 2)
+    assert result.elevation_unfiltered.item() == pytest.approx(eighths.mean())
+    assert result.elevation_std.item() == pytest.approx(eighths.std())
+
+
+def test_seasonal_sources_stack_too(tmp_path):
+    def greenest_in(period, width):
+        return np.broadcast_to((np.arange(36) == period)[:, None, None] * 0.8, (36, 4, width))
+
+    ndvi = [
+        {"path": write_periods(tmp_path / "a.nc", {"n": greenest_in(3, 2)}, (0, -1, 0.5, 1))},
+        {"path": write_periods(tmp_path / "b.nc", {"n": greenest_in(20, 4)}, BOUNDS)},
+    ]
+    crops = write_tiff(tmp_path / "crops.tif", np.full((2, 2), 15, np.uint8), GLOBE)
+    cover = run(recipe(tmp_path, CELL, crops, ndvi=ndvi)).veg_crops.values.ravel()
+    np.testing.assert_allclose(cover[[3, 20, 10]], np.sqrt([0.25, 0.75, 0]), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("place", "lon", "lat", "water"),
+    [
+        ("Atlantic", -30, 30, 1),
+        ("Caspian", 51, 41, 1),
+        ("Black Sea", 33, 43, 1),
+        ("Superior", -87.5, 47.5, 3),
+        ("Victoria", 33, -1, 3),
+    ],
+)
+def test_one_water_class_is_sea_or_lake_by_its_place_alone(tmp_path, place, lon, lat, water):
+    bounds = lon, lat, lon + 0.2, lat + 0.2
+    path = write_tiff(tmp_path / "water.tif", np.full((8, 8), 17, np.uint8), bounds)
+    result = run(recipe(tmp_path, latlon(*bounds, 0.1), {"path": path, "legend": "igbp"}))
+    assert (shares(result, water) == 1).all()
+
+
+def test_a_users_sea_mask_wins_over_the_bundled_one(tmp_path):
+    water = write_tiff(tmp_path / "water.tif", np.zeros((8, 8), np.uint8), BOUNDS)
+    lagoon = write_tiff(tmp_path / "mask.tif", np.uint8([[0, 1]] * 2), (0, -1, 1, 1))
+    result = run(recipe(tmp_path, CELL, {"path": water, "legend": "igbp"}, sea_mask=lagoon))
+    np.testing.assert_allclose(shares(result, 1, 3), [0.75, 0.25])
