@@ -11,7 +11,7 @@ import numpy as np
 from surfgrid.arrays import Array, Floats, Integers
 from surfgrid.kernels.jit import kernel
 
-BATCH = 128
+BATCH = 512
 LARGEST_CANOPY_AREA = 40.0
 LEAST_HEIGHT = 0.01
 """A measured height (m) below this means that the map sees no canopy there."""
@@ -24,15 +24,17 @@ class Plants(NamedTuple):
     """Parameters by class, and the curves that the classes share."""
 
     curve: Integers
-    """-1 for a class with no canopy."""
+    """The first row of its curve; -1 for a class with no canopy."""
     removal: Floats
     """The share of dead matter that goes in a month."""
     stem_min: Floats
     height: Floats
+    clearance: Floats
+    """ln(blending_height / height)"""
     gain: Floats
     """Λ lies at √(gain Λ) along the curve."""
     curves: Floats
-    """(curve, interval, 4): d0/h and its rise over the interval, then the same for z0."""
+    """A row for each interval: d0/h and its rise over the interval, then the same for z0."""
     blending_height: float
     """If positive, the curves hold ln(z0/h), and z0 is given as drag at this height; else z0/h."""
 
@@ -53,37 +55,68 @@ def canopy_roughness(
 
     `lai` is (pixel, time), with `packing` (scale, offset, nodata), and `months` is the length of
     the step before each time. `heights` may be empty. The series are given at `times`. A pixel with
-    no LAI or no canopy has NaN for its `COVER`.
+    no LAI or no canopy is NaN.
     """
     scale, offset, nodata = np.float32(packing[0]), np.float32(packing[1]), packing[2]
     first, member, share = _members(shares, plants.curve)
     room = BATCH + shares.shape[1]
+    pixel_of, kind_of = np.empty(room, np.uint32), np.empty(room, np.uint32)
+    weight = np.empty(room, np.float32)
     area = np.empty((lai.shape[1], room), np.float32)
-    pixel_of, kind_of = np.empty(room, np.uint64), np.empty(room, np.uint64)
-    traits = np.empty((4, room), np.float32)
+    sums = np.empty((out.shape[1], room), np.float32)
 
     count = 0
     for pixel in range(len(lai)):
         start, stop, lead = first[mix[pixel]], first[mix[pixel] + 1], lai[pixel, 0]
-        for channel in range(out.shape[1]):
-            out[pixel, channel] = 0
         if start == stop or lead == nodata or lead != lead:
-            out[pixel, COVER] = np.nan
+            for channel in range(out.shape[1]):
+                out[pixel, channel] = np.nan
         else:
             for m in range(start, stop):
-                part, kind = np.uint64(count), member[m]
-                pixel_of[part], kind_of[part] = pixel, kind
-                traits[0, part], traits[1, part] = plants.removal[kind], plants.stem_min[kind]
-                traits[2, part], traits[3, part] = plants.gain[kind], share[m]
-                for time in range(lai.shape[1]):
-                    area[time, part] = np.float32(lai[pixel, time]) * scale + offset
+                part = np.uint64(count)
+                pixel_of[part], kind_of[part], weight[part] = pixel, member[m], share[m]
                 count += 1
         if count >= BATCH or pixel == len(lai) - 1:
-            add_stems(area, count, traits[0], traits[1], months)
-            _add_roughness(
-                area, traits[2], traits[3], pixel_of[:count], kind_of, heights, plants, times, out
+            pixels, kinds = pixel_of[:count], kind_of[:count]
+            _unpack(lai, pixels, scale, offset, area)
+            add_stems(
+                area, count, _take(plants.removal, kinds), _take(plants.stem_min, kinds), months
             )
+            measured = _take(heights, pixels) if heights.size else heights
+            _look_up(area, kinds, weight, measured, plants, times, sums)
+            _sum_by_pixel(sums, pixels, out)
             count = 0
+
+
+@kernel
+def roughness_moments(channels: Floats, shown: int, out: Floats) -> None:
+    """From `canopy_roughness`: z0 and d0 of the canopy by time, then their squares at `shown`."""
+    times = (channels.shape[1] - SERIES) // 3
+    for pixel in range(len(channels)):
+        per_cover = np.float32(1) / channels[pixel, COVER]
+        for k in range(2 * times):
+            out[pixel, k] = channels[pixel, SERIES + times + k] * per_cover
+        out[pixel, 2 * times] = out[pixel, shown] ** 2
+        out[pixel, 2 * times + 1] = out[pixel, times + shown] ** 2
+
+
+@kernel
+def _unpack(
+    lai: Array, pixels: Integers, scale: np.float32, offset: np.float32, area: Floats
+) -> None:
+    for time in range(lai.shape[1]):
+        for part in range(pixels.size):
+            area[time, part] = lai[pixels[part], time]
+        for part in range(pixels.size):
+            area[time, part] = area[time, part] * scale + offset
+
+
+@kernel
+def _take(table: Array, indices: Integers) -> Array:
+    values = np.empty(indices.size, table.dtype)
+    for part in range(indices.size):
+        values[part] = table[indices[part]]
+    return values
 
 
 @kernel
@@ -131,46 +164,54 @@ def add_stems(area: Floats, count: int, removal: Floats, least: Floats, months: 
 
 
 @kernel
-def _add_roughness(
+def _look_up(
     area: Floats,
-    gain: Floats,
+    kinds: Integers,
     weight: Floats,
-    pixel_of: Integers,
-    kind_of: Integers,
-    heights: Floats,
+    measured: Floats,
     plants: Plants,
     times: Integers,
-    out: Floats,
+    sums: Floats,
 ) -> None:
-    count, length = pixel_of.size, np.uint64(times.size)
-    height, clearance = np.empty(count, np.float32), np.empty(count, np.float32)
-    base = np.empty(count, np.uint32)
-    as_drag = plants.blending_height > 0
-    usual = np.log(plants.blending_height / plants.height)
+    """Fill `sums` (channel, part) from the curves."""
+    count, blending_height = kinds.size, np.float32(plants.blending_height)
+    gain, height = _take(plants.gain, kinds), _take(plants.height, kinds)
+    clearance, base = _take(plants.clearance, kinds), _take(plants.curve, kinds)
     for part in range(count):
-        pixel, kind = pixel_of[part], kind_of[part]
-        base[part] = plants.curve[kind] * plants.curves.shape[1]
-        out[pixel, COVER] += weight[part]
-        if heights.size and heights[pixel] >= LEAST_HEIGHT:
-            height[part] = heights[pixel]
-            clearance[part] = np.log(np.float32(plants.blending_height) / heights[pixel])
-        else:
-            height[part], clearance[part] = plants.height[kind], usual[kind]
-            out[pixel, UNMEASURED] += weight[part]
+        sums[COVER, part] = sums[UNMEASURED, part] = weight[part]
+    for part in range(measured.size):
+        if measured[part] >= LEAST_HEIGHT:
+            height[part], sums[UNMEASURED, part] = measured[part], 0
+            clearance[part] = np.log(blending_height / measured[part])
 
-    curves = plants.curves.reshape(-1, 4)
+    # Only the middle loop jumps about in memory; the two others vectorise.
+    curves = plants.curves
     interval, along = np.empty(count, np.uint32), np.empty(count, np.float32)
-    for k in range(length):
-        now, channel = area[times[k]], np.uint64(SERIES) + k
+    for k in range(times.size):
+        now, weighted = area[times[k]], sums[SERIES + k]
+        z0, d0 = sums[SERIES + times.size + k], sums[SERIES + 2 * times.size + k]
         for part in range(count):
             position = np.sqrt(now[part] * gain[part])
             whole = np.int32(position)
             interval[part], along[part] = base[part] + whole, position - np.float32(whole)
+            weighted[part] = weight[part] * now[part]
         for part in range(count):
-            pixel, i, w = pixel_of[part], interval[part], weight[part]
-            d0 = (curves[i, 0] + along[part] * curves[i, 1]) * height[part]
-            rough = curves[i, 2] + along[part] * curves[i, 3]
-            gap = clearance[part] - rough
-            out[pixel, channel] += w * now[part]
-            out[pixel, channel + length] += w / (gap * gap) if as_drag else w * rough * height[part]
-            out[pixel, channel + length + length] += w * d0
+            i, beyond = interval[part], along[part]
+            d0[part] = curves[i, 0] + beyond * curves[i, 1]
+            z0[part] = curves[i, 2] + beyond * curves[i, 3]
+        for part in range(count):
+            gap, size = clearance[part] - z0[part], weight[part] * height[part]
+            z0[part] = weight[part] / (gap * gap) if blending_height > 0 else z0[part] * size
+            d0[part] *= size
+
+
+@kernel
+def _sum_by_pixel(sums: Floats, pixels: Integers, out: Floats) -> None:
+    for part in range(pixels.size):
+        pixel = pixels[part]
+        if part and pixel == pixels[part - 1]:
+            for channel in range(len(sums)):
+                out[pixel, channel] += sums[channel, part]
+        else:
+            for channel in range(len(sums)):
+                out[pixel, channel] = sums[channel, part]

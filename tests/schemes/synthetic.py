@@ -141,7 +141,6 @@ def awkward_cells(scheme, size=1500, seed=0):
         lai = rng.uniform(0, 15, (len(scheme.days), size)) * np.sign(means["canopies"][0] + 1)
         height = np.where(rng.random(size) < 0.5, rng.uniform(0, 100, size), np.nan)
         means["canopies"] = scheme.canopies.of_cells(fractions, lai, height)
-        means["canopies"][:, np.isnan(means["canopies"][0])] = np.nan
         means["moments"] = scheme.moments.of_cells(lai, height)
     cells = make_cells(scheme, fractions, rng.uniform(-90, 90, size), spacing, relief, **means)
     return replace(cells, domain_sums=scheme.sum_over_domain(cells))

@@ -51,12 +51,13 @@ def plants_of(table: Table, as_drag: bool) -> Plants:
     gain = INTERVALS_TO_JUMP**2 / np.array([partition.jump for partition in partitions])
     intervals = int(np.sqrt(LARGEST_CANOPY_AREA * gain.max())) + 2
     return Plants(
-        curve,
+        np.where(HAS_CANOPY, curve * intervals, -1).astype(np.int32),
         (1 - table["retention"]).astype(np.float32),
         table["stem_min"].astype(np.float32),
         table["height"].astype(np.float32),
+        np.log(BLENDING_HEIGHT / table["height"]).astype(np.float32),
         gain[curve].astype(np.float32),
-        np.stack([_curve(partition, intervals, as_drag) for partition in partitions]),
+        np.vstack([_curve(partition, intervals, as_drag) for partition in partitions]),
         BLENDING_HEIGHT if as_drag else 0.0,
     )
 
@@ -78,6 +79,10 @@ class Canopies:
     def _plants(self) -> Plants:
         return plants_of(self.table, self.as_drag)
 
+    @functools.cached_property
+    def _months(self) -> Floats:
+        return steps_in_months(self.days)
+
     def __call__(
         self, land_cover: ClassPixels, lai: Pixels | None, canopy_height: Pixels | None
     ) -> Floats:
@@ -96,7 +101,7 @@ class Canopies:
             land_cover.mix.ravel(),
             land_cover.shares,
             self._plants,
-            steps_in_months(self.days),
+            self._months,
             np.array(self.times),
             out.reshape(-1, self.channels),
         )

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Floats
+from surfgrid.kernels.raupach import roughness_moments
 from surfgrid.schemes.cover import ratio
 from surfgrid.schemes.needs import ClassPixels, Pixels
-from surfgrid.schemes.raupach.canopies import Canopies, per_canopy
+from surfgrid.schemes.raupach.canopies import Canopies
 from surfgrid.schemes.raupach.parameters import HAS_CANOPY, IGBP, WITH_CANOPY
 from surfgrid.schemes.tables import Table
 
@@ -29,8 +30,9 @@ class ClassMoments:
     def __call__(
         self, land_cover: ClassPixels, lai: Pixels | None, canopy_height: Pixels | None
     ) -> Floats:
-        channels = np.moveaxis(self.canopies(land_cover, lai, canopy_height), -1, 0)
-        return np.stack(self._moments(channels), axis=-1)
+        channels = self.canopies(land_cover, lai, canopy_height)
+        moments = self._moments(channels.reshape(-1, self.canopies.channels))
+        return moments.reshape(*land_cover.mix.shape, -1)
 
     def of_cells(self, lai: Floats, height: Floats) -> Floats:
         """(class, channel, cell), for cells with one LAI and height throughout."""
@@ -38,12 +40,13 @@ class ClassMoments:
         for index in map(IGBP.index, WITH_CANOPY):
             alone = np.zeros((len(IGBP.numbers), height.size))
             alone[index] = 1
-            moments[index] = self._moments(self.canopies.of_cells(alone, lai, height))
+            moments[index] = self._moments(self.canopies.of_cells(alone, lai, height).T).T
         return moments
 
-    def _moments(self, channels: Floats) -> list[Floats]:
-        _, z0, d0 = per_canopy(channels)
-        return [*z0, *d0, z0[self.shown] ** 2, d0[self.shown] ** 2]
+    def _moments(self, channels: Floats) -> Floats:
+        moments = np.empty((len(channels), self.channels), np.float32)
+        roughness_moments(np.ascontiguousarray(channels, np.float32), self.shown, moments)
+        return moments
 
 
 def sums_by_class(areas: Floats, moments: Floats) -> dict[str, Floats]:
