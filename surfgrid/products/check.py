@@ -21,6 +21,14 @@ from surfgrid.products.dimensions import Dimension, caption_of, dimensions_of, l
 from surfgrid.schemes.fields import Field, Identity
 from surfgrid.storage import Location
 
+KINDS = {
+    "store": "completeness and checksums",
+    "position": "cell positions",
+    "nan": "NaN exactly where there is no land",
+    "range": "ranges",
+    "identity": "identities",
+}
+
 _BATCH = 2048  # cells; an identity's float64 arrays then stay in the cache
 _MOST_FAULTS = 20
 _POSITION_TOLERANCE = 1.0  # metres

@@ -11,14 +11,14 @@ from surfgrid.products.maps.layers import shown_step
 from surfgrid.products.saving import PICTURE_SUFFIXES, check_suffix
 from surfgrid.schemes.fields import Field
 
-_MOST_FIELDS = 6
+_SHORE = 0.25  # with 0, every sliver of land would thicken the coasts
 
 
 def overview_fields(result: Result) -> list[Field]:
     """The scheme's choice. A store with only some fields fills the gaps from what it has."""
     preferred = result.scheme.overview
     names = dict.fromkeys([*(name for name in preferred if name in result.fields), *result.fields])
-    return [result.fields[name] for name in names][: len(preferred) or _MOST_FIELDS]
+    return [result.fields[name] for name in names][: len(preferred)]
 
 
 def draw_overview(
@@ -28,7 +28,7 @@ def draw_overview(
     check_suffix(path, PICTURE_SUFFIXES)
     fields, dimensions = overview_fields(result), dimensions_of(result)
     chosen = choose_steps(fields, dimensions, labels or {}, day)
-    canvas = Canvas(result, pixels_for(result.grid, 800, 600))
+    canvas = Canvas(result, pixels_for(result.grid, 800, 600), _SHORE)
     panels = []
     for field in fields:
         layer, caption = shown_step(canvas, field, dimensions, chosen)

@@ -8,7 +8,7 @@ from surfgrid.pipeline.result import Result
 from surfgrid.products.dimensions import choose_steps, dimensions_of
 from surfgrid.products.maps.canvas import Canvas, pixels_for
 from surfgrid.products.maps.figures import Panel, draw_panels, save_figure
-from surfgrid.products.maps.layers import flag_layer, shown_step
+from surfgrid.products.maps.layers import flag_series, shown_step
 from surfgrid.products.saving import PICTURE_SUFFIXES, check_suffix
 from surfgrid.schemes.fields import Field
 
@@ -37,7 +37,7 @@ def draw_field(
     if flag is None:
         layer, caption = shown_step(canvas, field, dimensions, chosen, limits)
     else:
-        layer, caption = flag_layer(canvas, {flag: result.flags[flag]}), ""
+        layer, caption = flag_series(canvas, [flag]), flag
     panel = Panel(layer, f"{name}: {field.description}", caption)
     save_figure(draw_panels(canvas, [panel], 1, result.location.name, repr(result.grid)), path)
 

@@ -48,9 +48,13 @@ def _fitted(
 
 
 class Canvas:
-    """Reads a result's values at the centres of `pixels`. Row 0 is the bottom of the map."""
+    """Reads a result's values at the centres of `pixels`. Row 0 is the bottom of the map.
 
-    def __init__(self, result: Result, pixels: Lattice) -> None:
+    Cells with no more land than `shore` count as water.
+    """
+
+    def __init__(self, result: Result, pixels: Lattice, shore: float = 0.0) -> None:
+        self.shore = shore
         self.result = result
         self.pixels = pixels
         self.lon, self.lat = _true_centres(pixels)
@@ -81,9 +85,18 @@ class Canvas:
                     values[pixels] = chunk.ravel()[cells]
         return maps.reshape(len(steps), *self.pixels.shape)
 
+    def coarser(self, factor: float) -> "Canvas":
+        """The same map with fewer pixels."""
+        height, width = (math.ceil(side / factor) for side in self.pixels.shape)
+        return Canvas(self.result, pixels_for(self.result.grid, width, height), self.shore)
+
     @cached_property
     def land_fraction(self) -> Floats:
         return np.asarray(self.sample("land_fraction")[0])
+
+    @property
+    def water(self) -> Mask:
+        return self.land_fraction <= self.shore
 
 
 def _true_centres(pixels: Lattice) -> tuple[Floats, Floats]:

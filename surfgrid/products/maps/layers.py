@@ -13,6 +13,7 @@ from surfgrid.products.maps.palettes import Palette
 from surfgrid.schemes.fields import Field
 
 _FITTED_VALUES = 2_000_000
+_SUPERSCRIPTS = str.maketrans("-1234", "⁻¹²³⁴")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,11 @@ class Layer:
     note: str = ""
 
 
+def typeset_units(units: str) -> str:
+    """CF's `m2 m-2` as m² m⁻², and nothing for a pure number."""
+    return "" if units == "1" else units.translate(_SUPERSCRIPTS)
+
+
 def field_layer(
     canvas: Canvas,
     field: Field,
@@ -32,7 +38,7 @@ def field_layer(
     limits: tuple[float, float] | None = None,
 ) -> Layer:
     if field.scale == "flags":
-        return flag_layer(canvas, canvas.result.flags)
+        return _flag_layer(canvas)
     maps = canvas.sample(field.name, steps)
     if field.scale == "classes":
         return _class_layer(canvas, maps)
@@ -43,15 +49,38 @@ def field_layer(
         shown = np.append(shown[:: shown.size // _FITTED_VALUES | 1], extremes)
     palette = palettes.graded(shown, field.colours, field.scale, limits)
     painted = np.stack([palette.paint(values, water, canvas.inside) for values in maps])
-    return Layer(painted, palette, "" if field.units == "1" else field.units, note)
+    return Layer(painted, palette, typeset_units(field.units), note)
 
 
-def flag_layer(canvas: Canvas, flags: Mapping[str, int]) -> Layer:
-    quality = canvas.sample("quality")
+def _flag_layer(canvas: Canvas) -> Layer:
+    quality, flags = canvas.sample("quality"), canvas.result.flags
     palette = palettes.flagged(quality, flags)
-    water = (canvas.land_fraction == 0) & (quality & sum(flags.values()) == 0)
-    note = "each cell's rarest flag" if len(flags) > 1 else ""
-    return Layer(palette.paint(quality, water, canvas.inside), palette, note=note)
+    water = canvas.water & (quality == 0)
+    return Layer(
+        palette.paint(quality, water, canvas.inside), palette, note="each cell's rarest flag"
+    )
+
+
+def flag_series(canvas: Canvas, names: Sequence[str]) -> Layer:
+    """A map of each flag; one blank map if there is none."""
+    quality, flags = canvas.sample("quality")[0], canvas.result.flags
+    known = {0: ("not flagged", palettes.UNFLAGGED), 1: ("flagged", palettes.MARKED)}
+    palette = palettes.categorical(np.arange(2.0), known)
+    raised = [quality & mask != 0 for mask in [flags[name] for name in names] or [0]]
+    painted = [palette.paint(each, canvas.water & ~each, canvas.inside) for each in raised]
+    return Layer(np.stack(painted), palette)
+
+
+def difference_layer(canvas: Canvas, field: Field, change: Array, largest: float) -> Layer:
+    """`change` is B - A, or 1 where classes or flags differ."""
+    water = canvas.water & ~(np.abs(change) > 0)
+    if field.scale in ("classes", "flags"):
+        known = {0: ("the same", palettes.UNFLAGGED), 1: ("different", palettes.MARKED)}
+        palette = palettes.categorical(np.arange(2.0), known)
+    else:
+        is_seen = (np.abs(change) > 0).any()  # a few cells can fall between the pixels
+        palette = palettes.graded(change if is_seen else np.array([largest]), "RdBu_r", "diverging")
+    return Layer(palette.paint(change, water, canvas.inside), palette, typeset_units(field.units))
 
 
 def shown_step(
@@ -84,17 +113,17 @@ def _class_layer(canvas: Canvas, maps: Array) -> Layer:
     entries = zip(classes.numbers, classes.names, classes.colours, strict=True)
     known = {number: (f"{number} {name}", colour) for number, name, colour in entries}
     known[classes.sea] = known[classes.sea][0], palettes.WATER
-    water = (canvas.land_fraction == 0) & ~(maps == classes.sea) & ~(maps == classes.lake)
+    water = canvas.water & ~(maps == classes.sea) & ~(maps == classes.lake)
     palette = palettes.categorical(maps[~water], known)
     return Layer(palette.paint(maps, water, canvas.inside), palette)
 
 
 def _water(canvas: Canvas, field: Field, maps: Array) -> tuple[Mask, str]:
     """Where to paint water in place of values: wherever that hides nothing, and on relief."""
-    water = canvas.land_fraction == 0
+    water = canvas.water
     if field.land_only or field.colours == "terrain":
         return water, ""
-    afloat = maps[:, water]
-    if afloat.size and (canvas.land_fraction > 0).any() and afloat.min() == afloat.max():
+    afloat = maps[:, canvas.land_fraction == 0]
+    if afloat.size and (canvas.inside & ~water).any() and afloat.min() == afloat.max():
         return water, f"{afloat.min():.3g} on open water"
     return np.zeros_like(water), ""

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import ticker
 
 from surfgrid.arrays import Array, Floats
+from surfgrid.grids.grid import Grid
 from surfgrid.products.maps.canvas import WORLD, Canvas
 from surfgrid.sources.sea_mask import BUNDLED_DATA
 
@@ -27,10 +28,17 @@ def map_lines(canvas: Canvas) -> MapLines:
     return MapLines(_coast(canvas), *_graticule(canvas))
 
 
+def coast_source(grid: Grid) -> str:
+    return "land_fraction = 0.5" if _is_fine(grid) else "from MODIS MCD12C1 (NASA LP DAAC)"
+
+
+def _is_fine(grid: Grid) -> bool:
+    return grid.spacing < _BUNDLED_PIXEL
+
+
 def _coast(canvas: Canvas) -> list[Array]:
     """The bundled land cover's shore, or the result's own if its cells are finer."""
-    is_fine = canvas.result.grid.spacing < _BUNDLED_PIXEL
-    land = canvas.land_fraction if is_fine else _bundled_land(canvas)
+    land = canvas.land_fraction if _is_fine(canvas.result.grid) else _bundled_land(canvas)
     rows, cols = (np.arange(size) + 0.5 for size in canvas.pixels.shape)
     tracer = contourpy.contour_generator(cols, rows, np.ma.masked_where(~canvas.inside, land))
     lines = map(np.asarray, tracer.lines(0.5))

@@ -11,6 +11,7 @@ from surfgrid.arrays import Array, Floats, Mask
 WATER = "#d3e3ee"
 NO_VALUE = "#9a9a9a"
 UNFLAGGED = "#f1efe8"
+MARKED = "#c8372d"
 
 # Matplotlib's `terrain` starts with blue, which would drown the lowlands.
 _RELIEF = ("#5f9c6b", "#b4cb8a", "#ecdfa3", "#d2a869", "#a2724f", "#8d7d78", "#cfcac8", "#ffffff")
@@ -110,6 +111,11 @@ def _fitting_limits(values: Floats, scale: str) -> tuple[float, float]:
         reach = float(np.percentile(sizes, 99)) if sizes.size else 0.0
         return -reach + 0.0, reach
     low, high = map(float, np.percentile(values, [_TAIL, 100 - _TAIL]))
+    rest = values[values < high]
+    if scale == "linear" and 0 < rest.size < 0.98 * values.size and low > 0:
+        # One far value over a wide area, such as the albedo of ice, would flatten all the others.
+        most = float(np.percentile(rest, 97))
+        high = most if low < np.median(rest) and most < (low + high) / 2 else high
     return (low, high) if low < high else (float(values.min()), float(values.max()))
 
 

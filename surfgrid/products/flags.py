@@ -1,0 +1,29 @@
+"""The flags of `quality`, in words."""
+
+from typing import Any
+
+from surfgrid.schemes.scheme import Scheme
+from surfgrid.sources.source import Input
+
+_STAND_INS = {
+    "filled_in_time": "{} had gaps in its year, which were filled from other dates",
+    "from_neighbour": "{} had no data here, so a nearby cell's value was taken",
+    "default": "{} had no data here or nearby, so its fallback was used",
+}
+_UNRESOLVED = "the elevation's pixels are over half a cell wide, too coarse to show subgrid relief"
+
+
+def input_of(flag: str, scheme: type[Scheme[Any]]) -> Input | None:
+    """The input that was stood in for, if the flag is of that kind."""
+    for wanted in scheme.inputs:
+        if flag in (f"{wanted.name}_{how}" for how in _STAND_INS):
+            return wanted
+    return None
+
+
+def flag_meaning(flag: str, scheme: type[Scheme[Any]]) -> str:
+    if wanted := input_of(flag, scheme):
+        return _STAND_INS[flag.removeprefix(f"{wanted.name}_")].format(wanted.name)
+    if flag.endswith("_limited"):
+        return f"{flag.removesuffix('_limited')} values were held within their limits"
+    return _UNRESOLVED if flag == "orography_unresolved" else flag.replace("_", " ")

@@ -1,0 +1,81 @@
+"""Putting the report together. The template escapes every value that it is given."""
+
+import base64
+import hashlib
+import json
+from pathlib import Path
+
+import jinja2
+
+from surfgrid.errors import RecipeError
+from surfgrid.pipeline.result import Result
+from surfgrid.products.check import KINDS, Verdict, check_store
+from surfgrid.products.dimensions import dimensions_of
+from surfgrid.products.flags import flag_meaning
+from surfgrid.products.maps.canvas import Canvas, pixels_for
+from surfgrid.products.maps.figures import overlay_png
+from surfgrid.products.maps.lines import coast_source
+from surfgrid.products.overview import overview_fields
+from surfgrid.products.report.atlas import make_plates, png_address
+from surfgrid.products.report.curves import band_means, chart_of
+from surfgrid.products.saving import check_suffix, save
+
+_FOLDER = Path(__file__).parent
+_SIGNATURE = b'<meta name="generator" content="surfgrid report">'
+
+
+def default_path(result: Result) -> Path:
+    """Beside the store; in the working folder if the store is remote."""
+    store = Path(result.location.url if result.location.is_local else result.location.name)
+    return store.with_name(f"{store.name.removesuffix('.zarr')}.html")
+
+
+def write_report(result: Result, path: Path) -> Verdict:
+    """Write the page, which also shows any failed check. A damaged store is refused."""
+    check_suffix(path, (".html", ".htm"))
+    if path.exists():
+        with path.open("rb") as file:
+            if _SIGNATURE not in file.read(1000):
+                raise RecipeError(f"{path} exists and is not a report. Choose another with -o.")
+    result.refuse_missing_files()
+    verdict, dimensions = check_store(result.location), dimensions_of(result)
+    canvas = Canvas(result, pixels_for(result.grid, 900, 560))
+    script = (_FOLDER / "report.js").read_text(encoding="utf-8")
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_FOLDER),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    leading = [field.name for field in overview_fields(result)]
+    page = environment.get_template("report.html").render(
+        result=result,
+        attrs=result.attrs,
+        recipe=json.dumps(result.attrs["recipe"], indent=2, ensure_ascii=False),
+        order=[name for name in dict.fromkeys([*leading, *result.fields]) if name != "quality"],
+        plates=make_plates(canvas, dimensions),
+        charts={name: chart_of(each) for name, each in band_means(result, dimensions).items()},
+        flags=[
+            (flag, f"{count:,}", flag_meaning(flag, result.scheme))
+            for flag, count in result.attrs["flag_counts"].items()
+            if count
+        ],
+        summary_rows={
+            title: [row.values() for row in rows] for title, rows in result.attrs["summary"].items()
+        },
+        inputs=[
+            [each[key] for key in ("name", "source", "credit", "fingerprint")]
+            for each in result.attrs["inputs"]
+        ],
+        verdict=verdict,
+        kinds=KINDS,
+        coast=coast_source(result.grid),
+        shape=canvas.pixels.shape,
+        overlay=png_address(overlay_png(canvas)),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    save(path, page.encode(errors="replace"))
+    return verdict
