@@ -1,13 +1,19 @@
 """Saving one regridded field."""
 
 import json
-import shutil
-import tempfile
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from surfgrid.errors import RecipeError, StoreError
+import numpy as np
+
+from surfgrid.errors import RecipeError
+from surfgrid.grids.cf import frame_of_crs
+from surfgrid.grids.frames import Spherical
+from surfgrid.grids.lattice import Lattice
+from surfgrid.grids.stored import even_axis, latitude_axis
+from surfgrid.products.export import geotiff
+from surfgrid.products.export.replacement import replacing
 from surfgrid.version import __version__
 
 if TYPE_CHECKING:
@@ -18,8 +24,8 @@ _MAKER = "surfgrid regrid"
 
 def check_destination(path: Path, overwrite: bool) -> None:
     """Refuse before the work starts."""
-    if path.suffix.lower() not in (".nc", ".zarr"):
-        raise RecipeError(f"{path}: unknown format. End the name in .nc or .zarr.")
+    if path.suffix.lower() not in (".nc", ".tif", ".zarr"):
+        raise RecipeError(f"{path}: unknown format. End the name in .nc, .tif or .zarr.")
     if path.exists() and not _is_ours(path):
         raise RecipeError(f"{path} exists, and `{_MAKER}` did not make it. Choose another name.")
     if path.exists() and not overwrite:
@@ -30,31 +36,50 @@ def save_field(field: "xr.DataArray", path: Path) -> None:
     """Write beside `path` and then rename, so that a failure leaves the old file as it was."""
     name = field.name if field.name and field.name not in field.coords else "values"
     dataset = field.to_dataset(name=name).assign_attrs(source=f"{_MAKER} {__version__}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
-            partial = Path(folder) / path.name
-            if path.suffix.lower() == ".nc":
+    suffix = path.suffix.lower()
+    with replacing(path, geotiff.sidecars(path) if suffix == ".tif" else ()) as partial:
+        if suffix == ".nc":
+            try:
                 dataset.to_netcdf(partial, encoding={name: {"zlib": True, "complevel": 1}})
-            else:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # of features that Zarr has yet to specify
-                    dataset.to_zarr(partial, zarr_format=3)
-            if path.is_dir():
-                shutil.move(path, Path(folder) / "replaced")
-            partial.replace(path)
-    except OSError as error:
-        raise StoreError(
-            f"Cannot write {path}: {error}. Check the folder and its space."
-        ) from error
+            except RuntimeError as error:  # how netCDF4 reports a failed write
+                raise OSError(str(error)) from error
+        elif suffix == ".tif":
+            _save_geotiff(dataset[name], partial, dataset.attrs)
+        else:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # of features that Zarr has yet to specify
+                dataset.to_zarr(partial, zarr_format=3)
+
+
+def _save_geotiff(field: "xr.DataArray", path: Path, tags: dict[str, str]) -> None:
+    if "panel" in field.dims or min(field.shape[-2:]) < 2:
+        raise RecipeError(
+            f"{path.name}: a GeoTIFF needs one panel of at least 2 x 2 cells. Write a .nc file."
+        )
+    frame = frame_of_crs(field["crs"].attrs["crs_wkt"])
+    fit_rows = latitude_axis if isinstance(frame, Spherical) else even_axis
+    lattice = Lattice(frame, even_axis(field["x"].values, "x"), fit_rows(field["y"].values, "y"))
+
+    def band(index: tuple[int, ...]) -> geotiff.Band:
+        plane = field[index]
+        words = [str(field.name), *(f"{dim}={plane[dim].values}" for dim in field.dims[:-2])]
+        units = field.attrs.get("units", "")
+        return geotiff.Band(" ".join(words), units, {}, lambda window: plane.values[tuple(window)])
+
+    bands = [band(index) for index in np.ndindex(field.shape[:-2])]
+    geotiff.write_bands(path, lattice, bands, field.dtype, tags)
 
 
 def _is_ours(path: Path) -> bool:
     import netCDF4
+    import rasterio
 
     try:
         if path.is_dir():
             attrs = json.loads((path / "zarr.json").read_bytes()).get("attributes", {})
+        elif path.suffix.lower() == ".tif":
+            with rasterio.open(path) as raster:
+                attrs = raster.tags()
         else:
             with netCDF4.Dataset(path) as dataset:
                 attrs = dataset.__dict__

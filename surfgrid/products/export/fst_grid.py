@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.grids.frames import GEOGRAPHIC, Spherical, lonlat_of
+from surfgrid.grids.frames import Spherical, lonlat_of
 from surfgrid.grids.grid import Grid
 from surfgrid.grids.lattice import Lattice
 from surfgrid.grids.rotation import encode_angles, from_gem_angles
 from surfgrid.products.export.fst_process import Record
+from surfgrid.products.export.turning import turned
 
-_DEGREES = (100, 100, 9000, 0)  # an L grid from (0, 0) in steps of 1°, so that axes are degrees
 _YINYANG_HEADER = (ord("F"), 1, 2, 1, 1)  # as in GEM's yyencode.F90
 _LARGEST_TILT = 1e-7  # radians: 0.6 m, which is less than single precision moves the axes
 _LARGEST_SHIFT = 0.05  # of a cell
@@ -31,12 +31,8 @@ def describe_grid(grid: Grid) -> tuple[list[Record], dict[str, Any]]:
         records = [Record(keys, numbers.astype(np.float32)[None, :])]
         return records, {"grtyp": "U", **_numbered("ig", tags)}
     lattice = grid.panels[0]
-    if isinstance(lattice.frame, Spherical) and _is_plain(lattice.frame):
-        shift = 360.0 if lattice.x.centres()[0] < 0 else 0.0
-        keys |= {"grtyp": "L", **_numbered("ig", _DEGREES)}
-    else:
-        angles, shift = _gem_rotation(lattice)
-        keys |= {"grtyp": "E", **_numbered("ig", encode_angles(angles))}
+    angles, shift = _gem_rotation(lattice)
+    keys |= {"grtyp": "E", **_numbered("ig", encode_angles(angles))}
     x, y = _axes(lattice, shift)
     records = [
         Record(keys | {"nomvar": ">>", "etiket": "POSX"}, x[None, :]),
@@ -45,17 +41,13 @@ def describe_grid(grid: Grid) -> tuple[list[Record], dict[str, Any]]:
     return records, {"grtyp": "Z", **_numbered("ig", tags)}
 
 
-def _is_plain(frame: Spherical) -> bool:
-    return frame == GEOGRAPHIC and not frame.gem_angles
-
-
 def _numbered(prefix: str, values: tuple[int, ...]) -> dict[str, int]:
     return {f"{prefix}{number}": value for number, value in enumerate(values, 1)}
 
 
 def _panel_numbers(lattice: Lattice) -> Floats:
-    angles, shift = _gem_rotation(lattice)
-    x, y = _axes(lattice, shift)
+    assert isinstance(lattice.frame, Spherical)
+    angles, (x, y) = lattice.frame.gem_angles, _axes(lattice, 0.0)
     return np.concatenate([(x.size, y.size, x[0], x[-1], y[0], y[-1]), angles, x, y])
 
 
@@ -70,17 +62,21 @@ def _axes(lattice: Lattice, shift: float) -> tuple[Floats, Floats]:
 
 
 def _gem_rotation(lattice: Lattice) -> tuple[tuple[float, ...], float]:
-    """GEM's four angles for the frame, and what to add to the lattice's x to suit them."""
+    """GEM's four angles for the frame, and what to add to the lattice's x to suit them.
+
+    librmn misplaces, or stops at, columns outside 0° to 360°. So a grid that crosses its frame's
+    zero meridian, as one of Europe does Greenwich, gets a frame with that meridian elsewhere.
+    """
     frame = lattice.frame
     if not isinstance(frame, Spherical):
         raise ValueError("its Z grids are written for spherical frames, not for map projections")
-    if frame.gem_angles:
-        return frame.gem_angles, 0.0
     west, east = lattice.x.centres()[[0, -1]]
-    for shift in (0.0, 360.0, 180.0, -180.0):
-        # Half a turn about the pole reverses the frame's first two axes.
-        matrix = frame.matrix * ([[-1], [-1], [1]] if shift % 360 else 1)
-        if west + shift >= 0 and east + shift <= 360 and (angles := _angles_of(matrix)):
+    if frame.gem_angles and west >= 0 and east <= 360:
+        return frame.gem_angles, 0.0
+    for shift in (0.0, 360.0, 180.0, -180.0, round(40 * (180 - (west + east) / 2)) / 40):
+        # librmn takes 0° for 360°, which is the same column only if the grid closes.
+        fits = west + shift > 0 or (west + shift == 0 and lattice.is_periodic)
+        if fits and east + shift < 360 and (angles := _angles_of(turned(frame, shift).matrix)):
             return angles, shift
     raise ValueError("its rotations come in steps of 1/40°, and none of them gives this grid's")
 

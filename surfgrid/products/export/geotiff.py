@@ -14,9 +14,9 @@ from surfgrid.errors import RecipeError
 from surfgrid.grids.cf import grid_mapping_attrs
 from surfgrid.grids.frames import GEOGRAPHIC, Projected
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.rotation import from_matrix
 from surfgrid.products.export.provenance import provenance
 from surfgrid.products.export.selection import Plane, Selection
+from surfgrid.products.export.turning import turned
 
 _TILE_SIDE = 256
 _BLOCK = (4 * _TILE_SIDE, 8 * _TILE_SIDE)
@@ -140,7 +140,5 @@ def _georeference(lattice: Lattice) -> tuple[str, float]:
         return "EPSG:4326", x.start - (360 if x.start >= 180 else 0)
     # PROJ gives rotated longitudes within ±180°, so a warp would lose what lies east of GEM's
     # central meridian. Turning the frame about its pole brings the grid's middle to zero.
-    turn = 0.0 if x.start >= -180 and x.stop <= 180 else (x.start + x.stop) / 2
-    cos, sin = math.cos(math.radians(turn)), math.sin(math.radians(turn))
-    turned = from_matrix(np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ frame.matrix)
-    return grid_mapping_attrs(turned)["crs_wkt"], x.start - turn
+    shift = 0.0 if x.start >= -180 and x.stop <= 180 else -(x.start + x.stop) / 2
+    return grid_mapping_attrs(turned(frame, shift))["crs_wkt"], x.start + shift

@@ -39,6 +39,11 @@ class _PanelFile:
         self.lattice = lattice = selection.result.grid.panels[panel]
         self.is_plain = lattice.frame == GEOGRAPHIC
         self.dims = ("lat", "lon") if self.is_plain else ("y", "x")
+        # A Gaussian grid needs no mapping, and CDO would take one with it for a projection.
+        is_gaussian = self.is_plain and lattice.y.uneven_edges
+        self.placement = {} if is_gaussian else {"grid_mapping": "crs"}
+        if not self.is_plain:
+            self.placement["coordinates"] = "lat lon"
         tile = selection.result.array("quality").chunk_shape[-2:]
         height, width = (
             min(side * -(-_SMALLEST_CHUNK_SIDE // side), size)
@@ -57,7 +62,8 @@ class _PanelFile:
             self._write_positions()
         if _AREA not in (field.name for field in self.selection.fields):
             self._write_areas()
-        for field in self.selection.fields:
+        # CDO warns unless the areas come before the fields that refer to them.
+        for field in sorted(self.selection.fields, key=lambda field: field.name != _AREA):
             self._write_field(field)
             self.selection.observer.advance()
 
@@ -70,6 +76,7 @@ class _PanelFile:
                 self.dataset.createDimension(dim, labels.size)
                 self._write_whole(dim, (dim,), labels, selection.attrs(dim))
         if selection.date and selection.season:
+            # CDO finds it by its name, and would warn if the fields listed it as a coordinate.
             self._write_time((), np.array(0.5), selection.date)
 
     def _write_time(self, dims: tuple[str, ...], days: Floats, start: datetime.date) -> None:
@@ -83,7 +90,7 @@ class _PanelFile:
             "axis": "T",
         }
         for dim in dims:
-            self.dataset.createDimension(dim, days.size)
+            self.dataset.createDimension(dim, None)  # a record dimension, which comes first
         self._write_whole("time", dims, days, attrs)
 
     def _write_axes(self) -> None:
@@ -98,7 +105,8 @@ class _PanelFile:
             self._write_whole(name, (name,), centres, attrs | {"bounds": f"{name}_bnds"})
             bounds = np.stack([edges[:-1], edges[1:]], axis=1)
             self._write_whole(f"{name}_bnds", (name, "bnds"), bounds, {})
-        self._write_whole("crs", (), np.array(0, np.int32), grid_mapping_attrs(lattice.frame))
+        if self.placement:
+            self._write_whole("crs", (), np.array(0, np.int32), grid_mapping_attrs(lattice.frame))
 
     def _write_positions(self) -> None:
         """True centres, and corners anticlockwise from the frame's south-west."""
@@ -120,15 +128,14 @@ class _PanelFile:
     def _write_areas(self) -> None:
         """Every file has them: CDO would take the cells' edges for great circles."""
         attrs = {"standard_name": _AREA, "long_name": "area of the cell", "units": "m2"}
-        variable = self._create(_AREA, self.dims, "f4", attrs | self._placement([]))
+        variable = self._create(_AREA, self.dims, "f4", attrs | self.placement)
         for window in self.windows:
             variable[tuple(window)] = self.lattice.areas(window)
 
     def _write_field(self, field: Field) -> None:
         selection = self.selection
         dims = ["time" if dim == selection.season else dim for dim in selection.dims(field)]
-        is_dated = selection.date and selection.season in field.dims
-        attrs = {**selection.attrs(field.name), **self._placement(["time"] if is_dated else [])}
+        attrs = {**selection.attrs(field.name), **self.placement}
         if field.name != _AREA:
             attrs["cell_measures"] = f"area: {_AREA}"
         dtype = selection.result.array(field.name).dtype
@@ -136,10 +143,6 @@ class _PanelFile:
         for window in self.windows:
             for plane in selection.planes(field):
                 variable[(*plane.index, *window)] = selection.read(plane, self.panel, window)
-
-    def _placement(self, coordinates: list[str]) -> dict[str, str]:
-        names = " ".join(coordinates if self.is_plain else [*coordinates, "lat", "lon"])
-        return {"grid_mapping": "crs"} | ({"coordinates": names} if names else {})
 
     def _create(
         self,

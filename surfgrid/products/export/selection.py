@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +23,8 @@ NOMINAL_YEAR = 2001
 _LONGEST_SOUND_GAP = 62  # days: a monthly series that lacks one month
 
 
-class Plane(NamedTuple):
+@dataclass(frozen=True)
+class Plane:
     """One map of a field. `index` counts along the dimensions that the export keeps."""
 
     field: Field
@@ -106,7 +107,7 @@ class Selection:
         return {key: value for key, value in stored.items() if key not in ties}
 
     def read(self, plane: Plane, panel: int, window: Window) -> Array:
-        field, index = plane
+        field, index = plane.field, plane.index
         if not (self.date and self.season in field.dims):
             return self.result.read(field.name, panel, window, index)
         axis = field.dims.index(self.season)
