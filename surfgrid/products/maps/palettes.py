@@ -56,7 +56,7 @@ def graded(
         low = 0.0
     clipped = bool((values < low).any()), bool((values > high).any())
     if low == high:
-        only = colors.to_hex(_colour_map(colours)(0.5))
+        only = colors.to_hex(_colour_map(colours)(0.5 if low or scale == "diverging" else 0.0))
         return Palette((only,), np.zeros_like, names=(f"{low:.4g} throughout",))
 
     def position(value: Array) -> Array:

@@ -77,7 +77,9 @@ def chart_of(curves: BandMeans) -> Chart | None:
         return None
     low, high = curves.means[shown].min(), curves.means[shown].max()
     pad = 0.0 if high - low > 1e-3 * abs(high) else 0.01 * (abs(high) or 1)
-    marks = np.asarray(ticker.MaxNLocator(5).tick_values(low - pad, high + pad))
+    marks = np.asarray(
+        ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low - pad, high + pad)
+    )
 
     def across(days: Floats) -> Floats:
         return np.round(np.interp(days, (0.5, DAYS_IN_YEAR + 0.5), (_LEFT, _RIGHT)), 1)
