@@ -35,7 +35,14 @@ GRIDS = {
     "projected": box(-1e6, -1e6, 1.4e6, 8e5, 2e5, type="projected", crs="EPSG:3978"),
     "yinyang": {"type": "yinyang", "rotation": [57, 250, 56, 291], "nj": 15, "overlap": 2},
 }
+PROJECTIONS = (
+    "EPSG:3413",
+    "EPSG:3031",
+    "+proj=lcc +lat_1=45 +lat_0=45 +lon_0=10 +R=6370000",
+)
 OTHER_GRIDS = {
+    "mercator": box(1e5, 1e5, 4e5, 3e5, 1e5, type="projected", crs="EPSG:3395"),
+    **{crs: box(1e5, 1e5, 4e5, 3e5, 1e5, type="projected", crs=crs) for crs in PROJECTIONS},
     "odd pole": about_pole(39.26),
     "fine": box(-73.6, 45.5, -73.5996, 45.5004, 0.0001),
     "large": box(-6, 36, -5, 47, [0.025, 0.01]),  # taller than a block of any format

@@ -11,7 +11,7 @@ import xarray as xr
 import surfgrid
 from surfgrid.schemes import SCHEME_NAMES
 from tests.grids.positions import grids_apart
-from tests.products.exported import GRIDS, export, store, stored
+from tests.products.exported import GRIDS, PROJECTIONS, export, store, stored
 
 pytestmark = pytest.mark.filterwarnings("ignore:The ioos_sos checker:DeprecationWarning")
 
@@ -79,6 +79,19 @@ def test_cdo_sees_every_field_of_every_scheme(scheme, tmp_path, cdo, cf_faults):
         for name in truth.data_vars:
             np.testing.assert_array_equal(file[name].values, truth[name].values, strict=True)
         assert json.loads(file.attrs["recipe"])["scheme"] == scheme
+
+
+@pytest.mark.parametrize("crs", PROJECTIONS)
+def test_mappings_have_the_attributes_that_cf_requires(crs, tmp_path, cf_faults):
+    assert cf_faults(export(store(crs, fields=("elevation",)), tmp_path / "a.nc")) == []
+
+
+def test_mercator_states_its_scale_once(tmp_path):
+    # The checker fails every Mercator mapping: it asks for an attribute named "l", and so on.
+    out = export(store("mercator", fields=("elevation",)), tmp_path / "a.nc")
+    with xr.open_dataset(out) as file:
+        assert file.crs.attrs["scale_factor_at_projection_origin"] == 1
+        assert "standard_parallel" not in file.crs.attrs
 
 
 def test_cdo_reads_months_and_patches(tmp_path, cdo):
