@@ -76,12 +76,14 @@ def _shown_steps(season: Dimension, day: float | None) -> list[int]:
 def _years(
     name: str, dims: Sequence[Dimension], values: Any, day: float | None
 ) -> Iterator[tuple[str, list[float]]]:
-    """A row for each step of the other dimensions."""
+    """A row for each step of the other dimensions, but for empty ones such as unused patches."""
     season = next(dim for dim in dims if dim.days)
     others = [dim for dim in dims if dim is not season]
     values = np.moveaxis(values, dims.index(season), -1)
     for at in np.ndindex(values.shape[:-1]):
         year = values[at]
+        if not year.any() and values.any():
+            continue
         row = [*year[_shown_steps(season, day)], year.min(), year.max()]
         yield ", ".join(filter(None, [name, caption_of(others, at)])), row
 

@@ -85,7 +85,7 @@ class Difference:
 
     def to_dict(self) -> dict[str, Any]:
         has_mean = self.is_numeric and self.weight > 0
-        largest = None
+        largest: dict[str, Any] | None = None
         if self.place and self.is_numeric:
             largest = {"difference": self.largest, "a": self.pair[0], "b": self.pair[1]}
             largest |= {**self.place.to_dict(), "at": labels_of(self.dimensions, self.step)}

@@ -8,7 +8,7 @@ from surfgrid.sources.source import Input
 _STAND_INS = {
     "filled_in_time": "{} had gaps in its year, which were filled from other dates",
     "from_neighbour": "{} had no data here, so a nearby cell's value was taken",
-    "default": "{} had no data here or nearby, so its fallback was used",
+    "default": "{} was absent or had no data nearby, so its fallback was used",
 }
 _UNRESOLVED = "the elevation's pixels are over half a cell wide, too coarse to show subgrid relief"
 

@@ -95,7 +95,8 @@ def test_a_log_scale_gives_each_decade_the_same_room():
 def test_ice_does_not_flatten_the_other_albedos():
     albedo = np.append(np.linspace(0.1, 0.3, 900), np.full(100, 0.7))
     palette = palettes.graded(albedo, "cividis", "linear")
-    assert np.unique(palette.index(albedo)).size == 64
+    darkest, desert, ice = palette.index(np.array([0.1, 0.3, 0.7]))
+    assert darkest + 32 < desert < ice - 8
     assert palette.clipped[1]
 
 

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
+from PIL import Image
 
 from surfgrid.products.maps.canvas import Canvas
 from surfgrid.products.maps.layers import Layer
@@ -69,10 +70,10 @@ def draw_lines(axes: Axes, canvas: Canvas, lines: MapLines) -> None:
     axes.add_collection(LineCollection(lines.coast, colors="#26323f", lw=0.4, alpha=0.85))
     halo = [patheffects.withStroke(linewidth=2, foreground="white", alpha=0.8)]
     for x, y, text, is_meridian in lines.labels:
-        place, across, up = (
-            ((x, 3), "center", "bottom") if is_meridian else ((x + 3, y), "left", "center")
+        x, y, across, up = (
+            (x, 3, "center", "bottom") if is_meridian else (x + 3, y, "left", "center")
         )
-        axes.text(*place, text, size=8, color=_INK, ha=across, va=up, path_effects=halo)
+        axes.text(x, y, text, size=8, color=_INK, ha=across, va=up, path_effects=halo)
     axes.set(xlim=(0, canvas.pixels.x.size), ylim=(0, canvas.pixels.y.size))
 
 
@@ -81,9 +82,10 @@ def overlay_png(canvas: Canvas) -> bytes:
     height, width = canvas.pixels.shape
     sheet = _Sheet(width, height)
     draw_lines(sheet.axes(0, 0, width, height), canvas, map_lines(canvas))
-    buffer = io.BytesIO()
-    sheet.figure.savefig(buffer, format="png", dpi=2 * DPI, transparent=True)
-    return buffer.getvalue()
+    drawn, packed = io.BytesIO(), io.BytesIO()
+    sheet.figure.savefig(drawn, format="png", dpi=2 * DPI, transparent=True)
+    Image.open(drawn).quantize(64).save(packed, "png")  # under 2 MB, whatever the coast
+    return packed.getvalue()
 
 
 def save_figure(figure: Figure, path: Path) -> None:

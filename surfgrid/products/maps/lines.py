@@ -106,7 +106,7 @@ def _extent(canvas: Canvas) -> tuple[float, float, float, float]:
 
 def _marks(low: float, high: float) -> list[float]:
     steps = [1, 1.5, 3, 6, 10] if high - low > 60 else [1, 2, 5, 10]
-    marks = np.asarray(ticker.MaxNLocator(6, steps=steps).tick_values(low, high))
+    marks = np.asarray(ticker.MaxNLocator(8, steps=steps).tick_values(low, high))
     return [mark for mark in marks.tolist() if low <= mark <= high]
 
 

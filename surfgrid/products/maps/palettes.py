@@ -52,7 +52,7 @@ def graded(
     values = values[np.isfinite(values)]
     is_log = scale == "log" and bool((values > 0).any())
     low, high = limits or _fitting_limits(values[values > 0] if is_log else values, scale)
-    if colours == "terrain" and not limits and low < 0 < high:
+    if colours == "terrain" and not limits and high > 0 and low < 0.05 * high:
         low = 0.0
     clipped = bool((values < low).any()), bool((values > high).any())
     if low == high:
@@ -112,10 +112,10 @@ def _fitting_limits(values: Floats, scale: str) -> tuple[float, float]:
         return -reach + 0.0, reach
     low, high = map(float, np.percentile(values, [_TAIL, 100 - _TAIL]))
     rest = values[values < high]
-    if scale == "linear" and 0 < rest.size < 0.98 * values.size and low > 0:
+    if scale == "linear" and low > 0 and rest.size and np.count_nonzero(values == high) > 1:
         # One far value over a wide area, such as the albedo of ice, would flatten all the others.
-        most = float(np.percentile(rest, 97))
-        high = most if low < np.median(rest) and most < (low + high) / 2 else high
+        roomy = low + 1.5 * (float(np.percentile(rest, 97)) - low)
+        high = min(roomy, high) if low < np.median(rest) else high
     return (low, high) if low < high else (float(values.min()), float(values.max()))
 
 

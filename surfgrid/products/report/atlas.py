@@ -83,8 +83,13 @@ Steps = Sequence[tuple[Stepper, Sequence[int]]]
 
 def _steppers(canvas: Canvas, field: Field, dimensions: Mapping[str, Dimension]) -> Steps:
     if field.scale == "flags":
-        raised = [flag for flag, count in canvas.result.attrs["flag_counts"].items() if count]
-        return [(Stepper("flag", False, tuple(raised), 0), range(len(raised)))] if raised else []
+        attrs = canvas.result.attrs
+        raised = {flag: count for flag, count in attrs["flag_counts"].items() if count}
+        is_patchy = [count < attrs["land_cells"] for count in raised.values()]
+        start = is_patchy.index(True) if any(is_patchy) else 0
+        return (
+            [(Stepper("flag", False, tuple(raised), start), range(len(raised)))] if raised else []
+        )
     found = []
     for dim in (dimensions[name] for name in field.dims):
         steps = list(range(len(dim.labels)))
