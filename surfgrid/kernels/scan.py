@@ -5,6 +5,7 @@ then each pixel's coverage. Columns are one unit of u wide; rows lie between `ro
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from surfgrid.kernels.jit import kernel
 
 # A smaller part of a pixel, or of a cell if that is smaller, is rounding in the coordinates.
 SLIVER = 1e-9
+# Unsigned indices spare numba's check for negative ones, and mix only with their like.
+ZERO, ONE, TWO = np.uint64(0), np.uint64(1), np.uint64(2)
 
 
 @kernel
@@ -113,114 +116,133 @@ def scan_pieces(
     is zeroed scratch space for one block with two more columns, and is left zeroed.
     """
     ring_first, u, v = rings
-    offset, length, weight = runs
     first = np.zeros(pieces.shape[0] + 1, np.int64)
     tallest = 0
     for p in range(pieces.shape[0]):
         tallest = max(tallest, pieces[p, 4] - pieces[p, 3])
-    # By row: the columns touched by falling edges, then by rising ones. Between them lies a run.
-    touched = np.empty((tallest, 4), np.int64)
-    between = np.empty(tallest)
-    n = np.uint64(0)
-    one = np.uint64(1)
+    touched, inside = np.empty((tallest, 4), np.uint64), np.empty(tallest)
     for p in range(pieces.shape[0]):
-        ring, bottom, left = pieces[p, 1], pieces[p, 3], pieces[p, 5]
-        rows, columns = pieces[p, 4] - bottom, pieces[p, 6] - left
-        origin = pieces[p, 2] * period + left
-        for r in range(rows):
-            touched[r, 0] = touched[r, 2] = columns + 1
-            touched[r, 1] = touched[r, 3] = -1
-        row = 0
-        for k in range(ring_first[ring], ring_first[ring + 1] - 1):
-            row = _deposit_edge(
-                u[k] - origin, v[k], u[k + 1] - origin, v[k + 1],
-                row_edges, bottom, rows, columns, row, deposit, touched,
-            )  # fmt: skip
-
-        share = 1 / cell_area[ring]
-        for r in range(rows):
-            at = r * (columns + 2)
-            pixel = (bottom + r - window[0]) * window[2] + left - window[1]
-            sliver = SLIVER * min((row_edges[bottom + r + 1] - row_edges[bottom + r]) * share, 1.0)
-            start, stop = min(touched[r, 0], touched[r, 2]), max(touched[r, 1], touched[r, 3]) + 1
-            gap_start, gap_stop = touched[r, 1] + 1, touched[r, 2]
-            if not start < gap_start < gap_stop < stop:
-                gap_start = gap_stop = stop
-            covered = 0.0
-            for part in range(2):
-                for c in range(start, gap_start) if part == 0 else range(gap_stop, stop):
-                    covered += deposit[np.uint64(at + c)]
-                    deposit[np.uint64(at + c)] = 0.0
-                    offset[n], length[n], weight[n] = pixel + c, 1, covered * share
-                    n += np.uint64((covered * share > sliver) & (c < columns))
-                if part == 0:
-                    between[r] = covered * share if covered * share > sliver else 0.0
-            touched[r, 0], touched[r, 1] = pixel + gap_start, min(gap_stop, columns) - gap_start
-        # Long runs come after the single pixels, so that their readers' branches are predictable.
-        for r in range(rows):
-            if touched[r, 1] > 0 and between[r] > 0:
-                offset[n], length[n], weight[n] = touched[r, 0], touched[r, 1], between[r]
-                n += one
-        first[p + 1] = n
+        ring, turns, bottom, top, left, right = pieces[p, 1:]
+        edges, share = row_edges[bottom : top + 1], 1 / cell_area[ring]
+        vertices = slice(ring_first[ring], ring_first[ring + 1])
+        origin, columns = turns * period + left, np.uint64(right - left)
+        _deposit_ring(u[vertices], v[vertices], origin, edges, columns, share, deposit, touched)
+        corner = np.uint64((bottom - window[0]) * window[2] + left - window[1])
+        first[p + 1] = _sweep_rows(
+            deposit, touched, inside, edges, columns, share, corner, window[2], runs, first[p]
+        )
     return first
 
 
 @kernel
-def _deposit_edge(
-    u0: float,
-    v0: float,
-    u1: float,
-    v1: float,
-    row_edges: Floats,
-    bottom: int,
-    rows: int,
-    columns: int,
-    row: int,
+def _deposit_ring(
+    u: Floats,
+    v: Floats,
+    origin: float,
+    edges: Floats,
+    columns: Any,
+    share: float,
     deposit: Floats,
     touched: Integers,
-) -> int:
-    """Add one edge's signed area to `deposit`. `row` guesses, and the result tells, where it is."""
-    sign, side = 1.0, 0
-    if v1 > v0:
-        sign, side = -1.0, 2
-    else:
-        u0, v0, u1, v1 = u1, v1, u0, v0
-    low, high = max(v0, row_edges[bottom]), min(v1, row_edges[bottom + rows])
-    if low >= high:
-        return row
-    slope = (u1 - u0) / (v1 - v0)
-    per_column = sign / abs(slope)
-    while row_edges[bottom + row] > low:
-        row -= 1
-    while row_edges[bottom + row + 1] <= low:
-        row += 1
-    entry = u0 + (low - v0) * slope
-    while True:
-        top = min(row_edges[np.uint64(bottom + row + 1)], high)
-        leave = u0 + (top - v0) * slope
-        rise = sign * (top - low)
-        west, east = min(entry, leave), max(entry, leave)
-        at = row * (columns + 2)
-        # What lies west of the piece counts in full at its first column; east of it, not at all.
-        a, b = min(max(west, 0.0), float(columns)), min(max(east, 0.0), float(columns))
-        c, last = int(a), int(b)
-        touched[np.uint64(row), side] = min(touched[np.uint64(row), side], c)
-        touched[np.uint64(row), side + 1] = max(touched[np.uint64(row), side + 1], last + 1)
-        if west < 0:
-            outside = rise if east <= 0 else -west * per_column
-            deposit[np.uint64(at)] += outside
-            rise -= outside
-        while c < last:
-            part = (c + 1 - a) * per_column
-            spill = part * 0.5 * (1 + a - c)
-            deposit[np.uint64(at + c)] += part - spill
-            deposit[np.uint64(at + c + 1)] += spill
-            rise -= part
-            c += 1
-            a = float(c)
-        spill = rise * (0.5 * (a + b) - c)
-        deposit[np.uint64(at + c)] += rise - spill
-        deposit[np.uint64(at + c + 1)] += spill
-        if top >= high:
-            return row
-        low, entry, row = top, leave, row + 1
+) -> None:
+    """Add each edge's signed area to `deposit`, as the change in coverage from pixel to pixel.
+
+    `touched` gets, by row, the start and stop of the columns that falling edges cross, and then
+    those of the rising edges.
+    """
+    stride, width = columns + TWO, float(columns)
+    for r in range(edges.size - 1):
+        touched[r, 0] = touched[r, 2] = stride
+        touched[r, 1] = touched[r, 3] = 0
+    row = ZERO
+    for k in range(u.size - 1):
+        u0, v0, u1, v1 = u[k] - origin, v[k], u[k + 1] - origin, v[k + 1]
+        sign, side = (-share, TWO) if v1 > v0 else (share, ZERO)
+        if v1 < v0:
+            u0, v0, u1, v1 = u1, v1, u0, v0
+        low, high = max(v0, edges[0]), min(v1, edges[-1])
+        if low >= high:
+            continue
+        slope = (u1 - u0) / (v1 - v0)
+        per_column = sign / abs(slope)
+        overhangs = min(u0, u1) < 1e-6 or max(u0, u1) > width - 1e-6
+        while edges[row] > low:
+            row -= ONE
+        while edges[row + ONE] <= low:
+            row += ONE
+        entry = u0 + (low - v0) * slope
+        while True:
+            top = edges[row + ONE] if edges[row + ONE] < high else high
+            leave, rise, at = u0 + (top - v0) * slope, sign * (top - low), row * stride
+            west, east = (entry, leave) if entry < leave else (leave, entry)
+            if overhangs:
+                # West of the piece counts in full at its first column; east of it, not at all.
+                if west < 0:
+                    outside = rise if east <= 0 else -west * per_column
+                    deposit[at] += outside
+                    rise -= outside
+                west, east = min(max(west, 0.0), width), min(max(east, 0.0), width)
+            c, last, x = np.uint64(int(west)), np.uint64(int(east)), float(int(west))
+            touched[row, side] = min(touched[row, side], c)
+            touched[row, side + ONE] = max(touched[row, side + ONE], last + ONE)
+            carried = 0.0
+            while c < last:
+                part = (x + 1 - west) * per_column
+                spill = part * 0.5 * (1 + west - x)
+                deposit[at + c] += part - spill + carried
+                carried, rise, c, x, west = spill, rise - part, c + ONE, x + 1, x + 1
+            spill = rise * (0.5 * (west + east) - x)
+            deposit[at + c] += rise - spill + carried
+            deposit[at + c + ONE] += spill
+            if top >= high:
+                break
+            low, entry, row = top, leave, row + ONE
+
+
+@kernel
+def _sweep_rows(
+    deposit: Floats,
+    touched: Integers,
+    inside: Floats,
+    edges: Floats,
+    columns: Any,
+    share: float,
+    corner: Any,
+    window_width: int,
+    runs: tuple[Integers, Integers, Floats],
+    start: int,
+) -> Any:
+    """Sum and clear `deposit` along each row, write runs from `start`, and return where they end.
+
+    No edge lies between a row's falling and rising ones, so that stretch is one run.
+    """
+    offset, length, weight = runs
+    n, pixel, rows = np.uint64(start), corner, np.uint64(edges.size - 1)
+    for r in range(rows):
+        at = r * (columns + TWO)
+        sliver = SLIVER * min((edges[r + ONE] - edges[r]) * share, 1.0)
+        stop = min(max(touched[r, 1], touched[r, 3]), columns)
+        run_start, run_stop = min(touched[r, 1], stop), min(touched[r, 2], stop)
+        if run_start >= run_stop:
+            run_start = run_stop = stop
+        covered = 0.0
+        for c in range(min(touched[r, 0], touched[r, 2]), run_start):
+            covered += deposit[at + c]
+            deposit[at + c], offset[n], weight[n] = 0.0, pixel + c, covered
+            n += np.uint64(covered > sliver)
+        covered += deposit[at + run_start]
+        deposit[at + run_start], inside[r] = 0.0, covered if covered > sliver else 0.0
+        for c in range(run_stop, stop):
+            covered += deposit[at + c]
+            deposit[at + c], offset[n], weight[n] = 0.0, pixel + c, covered
+            n += np.uint64(covered > sliver)
+        deposit[at + stop] = deposit[at + stop + ONE] = 0.0
+        touched[r, 0], touched[r, 1] = pixel + run_start, run_stop - run_start
+        pixel += np.uint64(window_width)
+    # Long runs come after the single pixels, so that their readers' branches are predictable.
+    for k in range(np.uint64(start), n):
+        length[k] = 1
+    for r in range(rows):
+        offset[n], length[n], weight[n] = touched[r, 0], touched[r, 1], inside[r]
+        n += np.uint64((touched[r, 1] > 0) & (inside[r] > 0))
+    return n

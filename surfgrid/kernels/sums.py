@@ -50,20 +50,33 @@ def reweighted(runs: Runs, factor: Floats) -> Runs:
 
 
 @kernel
-def add_classes(runs: Runs, codes: Integers, column: Integers, sums: Floats) -> None:
-    """Add each pixel's weight to `sums[cell, column[code]]`."""
-    # Neighbours mostly share a class, and integers add to one place far sooner than floats do.
-    unit = 2.0**56
-    tally = np.zeros(sums.shape[1], np.int64)
-    for p in range(runs.cell.size):
-        for k in range(np.uint64(runs.first[p]), np.uint64(runs.first[p + 1])):
-            weight, start = np.int64(runs.weight[k] * unit), np.uint64(runs.offset[k])
-            for pixel in range(start, start + np.uint64(runs.length[k])):
-                tally[column[codes[pixel]]] += weight
-        cell = runs.cell[p]
-        for c in range(tally.size):
-            sums[cell, c] += tally[c] * (1 / unit)
-            tally[c] = 0
+def add_classes(
+    runs: Runs, codes: Integers, counted: Integers, column: Integers, sums: Floats
+) -> None:
+    """Add the weight of the pixels with each code in `counted` to `sums[cell, column[code]]`."""
+    # Neighbours mostly share a class, and each addition to one place waits for the one before.
+    # Four tallies of integers keep that wait short.
+    cell, first, offset, length, weight = runs
+    unit, one, two, three = 2.0**56, np.uint64(1), np.uint64(2), np.uint64(3)
+    a, b, c, d = np.zeros((4, 256**codes.itemsize + 8), np.int64)
+    for p in range(cell.size):
+        k, stop = np.uint64(first[p]), np.uint64(first[p + 1])
+        while k + one < stop and length[k] + length[k + one] == 2:
+            a[codes[offset[k]]] += np.int64(weight[k] * unit)
+            b[codes[offset[k + one]]] += np.int64(weight[k + one] * unit)
+            k += two
+        for run in range(k, stop):
+            share, pixel = np.int64(weight[run] * unit), np.uint64(offset[run])
+            last = pixel + np.uint64(length[run]) - one
+            while pixel <= last:
+                a[codes[pixel]] += share
+                b[codes[min(pixel + one, last)]] += share * (pixel + one <= last)
+                c[codes[min(pixel + two, last)]] += share * (pixel + two <= last)
+                d[codes[min(pixel + three, last)]] += share * (pixel + three <= last)
+                pixel += two + two
+        for code in counted:
+            sums[cell[p], column[code]] += (a[code] + b[code] + c[code] + d[code]) * (1 / unit)
+            a[code] = b[code] = c[code] = d[code] = 0
 
 
 @kernel

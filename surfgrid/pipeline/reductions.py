@@ -29,11 +29,12 @@ class ClassSums(Sums):
     ) -> None:
         super().__init__(*layout)
         self._read, self._column = read, column
+        self._counted = np.flatnonzero((column > 0) & (column < columns)).astype(np.uint32)
         self._sums = np.zeros((cells, columns))
 
     def add(self, window: Window, runs: Callable[[], Runs]) -> None:
         if (codes := self._read(window)) is not None:
-            kernels.add_classes(runs(), codes.ravel(), self._column, self._sums)
+            kernels.add_classes(runs(), codes.ravel(), self._counted, self._column, self._sums)
 
     def result(self) -> tuple[Floats, Floats]:
         return kernels.normalise_classes(self._sums, NEGLIGIBLE), self._sums

@@ -36,7 +36,7 @@ def dense(runs):
 def test_classes(runs, rng):
     codes, column = rng.integers(0, 9, PIXELS).astype(np.uint8), np.arange(256, dtype=np.uint8) % 3
     found = np.zeros((CELLS, 3))
-    sums.add_classes(runs, codes, column, found)
+    sums.add_classes(runs, codes, np.arange(9, dtype=np.uint32), column, found)
     np.testing.assert_allclose(found, dense(runs) @ np.eye(3)[codes % 3])
 
 

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from surfgrid.pipeline import running
-from surfgrid.pipeline.result import Result
-from surfgrid.products.check import check_result
+from surfgrid.products.check import check_store
 from tests.synthetic import (
     assert_same_bytes,
     latlon,
@@ -61,7 +60,7 @@ def test_tiles_and_their_order_change_no_byte(tmp_path, inputs, coarsen, monkeyp
         )
 
     whole = made("whole", 999)
-    assert check_result(Result.open(tmp_path / "whole.zarr")).passed
+    assert not check_store(tmp_path / "whole.zarr").failed
     in_order = running.in_process
     monkeypatch.setattr(
         running, "in_process", lambda job: lambda tasks: in_order(job)(list(tasks)[::-1])

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from surfgrid.pipeline.result import Result
-from surfgrid.products.check import check_result
+from surfgrid.products.check import check_store
 from tests.synthetic import flagged, latlon, recipe, run, write_periods, write_tiff
 
 BOUNDS = (9.5, 44.5, 10.5, 45.5)
@@ -82,7 +81,7 @@ def test_global_grids_of_any_size_can_be_coarsened(tmp_path, grid, coarsen):
     cover = np.random.default_rng(0).choice(np.uint8([1, 2, 4]), (90, 180))
     path = write_tiff(tmp_path / "cover.tif", cover)
     result = run(recipe(tmp_path, grid, path, options={"coarsen": coarsen}))
-    assert check_result(Result.open(tmp_path / "out.zarr")).passed
+    assert not check_store(tmp_path / "out.zarr").failed
     assert float(result.cell_area.astype(float).sum()) == pytest.approx(4 * np.pi * 6371e3**2)
     assert float(result.land_fraction.weighted(result.cell_area).mean()) == pytest.approx(
         2 / 3, 0.02
@@ -101,7 +100,7 @@ def test_the_real_world_on_a_yin_yang_grid(tmp_path, real_data):
         clay={"path": soil, "variable": "GLDAS_soilfraction_clay"},
     )
     result = run(table)
-    assert check_result(Result.open(table["output"])).passed
+    assert not check_store(table["output"]).failed
 
     def at(lon, lat):
         away = np.hypot(result.lon - lon, result.lat - lat).compute()
