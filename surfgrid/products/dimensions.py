@@ -1,7 +1,5 @@
 """The dimensions before (y, x): how their steps are named, and how a user picks one."""
 
-import datetime
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +7,7 @@ import numpy as np
 
 from surfgrid.errors import RecipeError, suggestion
 from surfgrid.pipeline.result import Result
+from surfgrid.products.export.selection import parse_date
 from surfgrid.schemes.fields import Field
 from surfgrid.seasons import DAYS_BEFORE_MONTH, DAYS_IN_YEAR, day_of_year
 
@@ -88,13 +87,7 @@ def date_name(day: float) -> str:
 
 def day_of_date(text: str) -> float:
     """The day of the year of YYYY-MM-DD or MM-DD."""
-    text = text.strip()
-    try:
-        date = datetime.date.fromisoformat(
-            f"2000-{text}" if re.fullmatch(r"\d\d-\d\d", text) else text
-        )
-    except ValueError:
-        raise RecipeError(f"--date {text} is not a date. Write 2024-07-15 or 07-15.") from None
+    date = parse_date(text)
     return day_of_year(date.month, date.day)
 
 

@@ -153,7 +153,7 @@ def test_drawing_leaves_pyplot_alone(tmp_path):
     [
         ("elevaton", "did you mean 'elevation'"),
         ("lai --period 37", "use 1 to 36"),
-        ("lai --date 02-30", "not a date"),
+        ("lai --date 02-30", "YYYY-MM-DD"),
         ("lai --date 07-15 --period 2", "Keep one"),
         ("lai --class 4", "no dimension 'land_class'"),
         ("lai --at patch", "DIM=LABEL"),
