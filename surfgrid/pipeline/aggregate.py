@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -86,6 +87,8 @@ class TileInputs:
         self.land_cover = LandCover(
             job.scheme.classes, self.readers["land_cover"], self.readers.get("sea_mask", [])
         )
+        self._window: Window | None = None
+        self._blocks: dict[tuple[str, int | Lattice], Any] = {}
 
     def has_dates(self, name: str) -> bool:
         return any(reader.cached.is_climatology for reader in self.readers[name])
@@ -148,7 +151,7 @@ class TileInputs:
             def read_with_mix(pixels: Window) -> tuple[Floats, Integers] | None:
                 if (quantity := read(pixels)) is None:
                     return None
-                return quantity.values, self.land_cover.sample(layout[0], pixels).mix
+                return quantity.values, self._block("land_cover", layout[0], pixels).mix
 
             shape = window.size, len(self.land_cover.shares), channels
             return MeanByClassSums(layout, shape, read_with_mix, self.land_cover.class_shares)
@@ -181,20 +184,30 @@ class TileInputs:
 
     def _quantity(self, mean: Mean, rank: int, window: Window) -> Pixels | None:
         """A mean's per-pixel quantity on a window of its first input."""
-        first = mean.inputs[0]
-        lattice = self.readers[first][rank].lattice
-        blocks: list[Pixels | ClassPixels | None] = [
-            self.land_cover.read(rank, window)
-            if first == "land_cover"
-            else self._plain(first, rank, window)
-        ]
+        first, *others = mean.inputs
+        blocks = [self._block(first, rank, window)]
         if blocks[0] is None:
             return None
-        for name in mean.inputs[1:]:
-            if name == "land_cover":
-                blocks.append(self.land_cover.sample(lattice, window))
-            else:
-                blocks.append(sample_stack(self.readers.get(name, []), lattice, window))
+        blocks += [self._block(name, self.readers[first][rank].lattice, window) for name in others]
         if mean.per_pixel is not None:
             return Pixels(mean.per_pixel(*blocks))
         return next((block for block in blocks if isinstance(block, Pixels)), None)
+
+    def _block(self, name: str, of: int | Lattice, window: Window) -> Any:
+        """Pixels of one source by its rank, or of the whole stack sampled on a lattice.
+
+        Means take their turns at each window, so the latest window's blocks are kept.
+        """
+        if window != self._window:
+            self._window, self._blocks = window, {}
+        if (name, of) not in self._blocks:
+            block: Pixels | ClassPixels | None
+            if name == "land_cover":
+                cover = self.land_cover
+                block = cover.read(of, window) if isinstance(of, int) else cover.sample(of, window)
+            elif isinstance(of, int):
+                block = self._plain(name, of, window)
+            else:
+                block = sample_stack(self.readers.get(name, []), of, window)
+            self._blocks[name, of] = block
+        return self._blocks[name, of]
