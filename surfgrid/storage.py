@@ -1,33 +1,103 @@
 """Files and folders on a disk or behind any fsspec URL."""
 
+import contextlib
+import contextvars
 import errno
 import os
+import random
 import re
+import shutil
+import threading
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
 import fsspec
 
-from surfgrid.errors import InputError, StoreError, import_extra
+from surfgrid.errors import InputError, StoreError, SurfgridError, import_extra
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
-ATTEMPTS = 6
-_EXTRAS = {"s3": ("s3fs", "s3"), "gs": ("gcsfs", "gcs"), "gcs": ("gcsfs", "gcs")}
+ATTEMPTS = 7
+CONCURRENT_REQUESTS = 8
+_EXTRAS = {
+    "s3": ("s3fs", "s3"),
+    "s3a": ("s3fs", "s3"),
+    "gs": ("gcsfs", "gcs"),
+    "gcs": ("gcsfs", "gcs"),
+}
+_S3 = ("s3", "s3a")
+
+_requests = contextvars.ContextVar("requests", default=Counter[str]())  # noqa: B039
+_counting = threading.Lock()
+_guards = contextvars.ContextVar[tuple[Callable[["Location"], None], ...]]("guards", default=())
+
+
+class UnreachableError(StoreError):
+    """A server kept failing. It may be back later."""
 
 
 def is_url(path: str) -> bool:
     return "://" in path and not path.startswith("file://")
 
 
+def is_partial(name: str) -> bool:
+    """Whether a file is one that `Location.write` has not finished."""
+    return re.fullmatch(r"(.*/)?\.[0-9a-f]{32}\.partial", name) is not None
+
+
 def without_secrets(text: str) -> str:
     """`text` with the user, password and query of each URL in it removed."""
-    text = re.sub(r"(\w+://)[^/\s@]*@", r"\1", text)
-    return re.sub(r"((?:https?|ftp)://[^\s?'\"]*)\?[^\s'\"]*", r"\1", text)
+    text = re.sub(r"(\w+://)[^/\s?]*@", r"\1", text)
+    text = re.sub(r"((?:https?|ftp)://[^\s?'\"]*)\?[^\s'\"]*", r"\1", text)
+    return re.sub(r"(\w+://[^\s?'\"]*)\?[\w-]+=[^\s'\"]*", r"\1", text)
+
+
+def requests_made() -> Counter[str]:
+    """This process's requests to servers so far, by kind: read, write, list and delete."""
+    with _counting:
+        return _requests.get().copy()
+
+
+def count_requests(more: Mapping[str, int]) -> None:
+    with _counting:
+        _requests.get().update(more)
+
+
+@contextlib.contextmanager
+def requests_apart() -> Iterator[Counter[str]]:
+    """Count this thread's requests on their own, so that a task can hand them to its run."""
+    token = _requests.set(Counter())
+    try:
+        yield _requests.get()
+    finally:
+        _requests.reset(token)
+
+
+@contextlib.contextmanager
+def guarded(guard: Callable[["Location"], None]) -> Iterator[None]:
+    """Call `guard` just before this thread replaces or removes a file. It may raise."""
+    token = _guards.set((*_guards.get(), guard))
+    try:
+        yield
+    finally:
+        _guards.reset(token)
+
+
+def concurrently(function: Callable[[Item], T], items: Iterable[Item]) -> list[T]:
+    """`function` of each item, several at a time, since a request is mostly waiting."""
+    pool = ThreadPoolExecutor(CONCURRENT_REQUESTS)
+    try:
+        calls = [pool.submit(contextvars.copy_context().run, function, item) for item in items]
+        return [call.result() for call in calls]
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,24 +142,31 @@ class Location:
         return Location(self.url.rpartition("/")[0], self.options)
 
     @property
+    def protocol(self) -> str:
+        return "file" if self.is_local else self.url.partition("://")[0]
+
+    @property
     def fs(self) -> Any:
         """The fsspec file system. Listings are never cached, since other processes write too."""
         if self.is_local:
             return fsspec.filesystem("file")
-        protocol = self.url.partition("://")[0]
-        if protocol in _EXTRAS:
-            import_extra(*_EXTRAS[protocol], purpose=str(self))
+        if self.protocol in _EXTRAS:
+            import_extra(*_EXTRAS[self.protocol], purpose=str(self))
+        options = {"use_listings_cache": False, **self.options}
         try:
-            return fsspec.url_to_fs(self.url, **{"use_listings_cache": False, **self.options})[0]
+            if self.protocol in _S3:
+                # Otherwise each GET is preceded by a HEAD, and three layers of retries multiply.
+                options.setdefault("max_concurrency", 1)
+                once = {"retries": {"total_max_attempts": 1}}
+                options["config_kwargs"] = {**once, **options.get("config_kwargs", {})}
+            return fsspec.url_to_fs(self.url, **options)[0]
         except (ValueError, ImportError, TypeError) as error:
-            raise InputError(
-                f"{self} cannot be opened: {self._scrub(error)}. Check the URL and storage_options."
-            ) from None
+            raise self._cannot_open(error) from None
 
     def read(self, start: int | None = None, stop: int | None = None) -> bytes:
         """The file's bytes, or a range of them. A negative `start` counts from the end."""
         if not self.is_local:
-            return bytes(self.retrying(lambda: self.fs.cat_file(self.url, start, stop)))
+            return self.retrying(lambda: self._fetch(start, stop))
         with Path(self.url).open("rb", buffering=0) as file:
             size = os.fstat(file.fileno()).st_size
             first, last, _ = slice(start, stop).indices(size)
@@ -100,18 +177,24 @@ class Location:
         """Replace the file whole: a reader sees the old content or the new, never a part."""
         if not self.is_local:
             content = b"".join(parts)
-            self.retrying(lambda: self.fs.pipe_file(self.url, content))
+            self.retrying(lambda: self._send(content), "write")
             return
         path = Path(self.url)
         partial = path.with_name(f".{uuid.uuid4().hex}.partial")
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
+            if not path.parent.is_dir():
+                self._ask_guards()
+                path.parent.mkdir(parents=True, exist_ok=True)
             with partial.open("wb") as file:
                 file.writelines(parts)
+            # Whoever takes the folder over after this removes `partial`, and the rename fails.
+            self._ask_guards()
             partial.replace(path)
-        except OSError as error:
-            if partial.exists():
+        except BaseException as error:
+            with contextlib.suppress(OSError):
                 partial.unlink()
+            if not isinstance(error, OSError):
+                raise
             full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
             fix = "Free some space" if full else "Make the folder writable"
             raise StoreError(
@@ -128,56 +211,135 @@ class Location:
     def children(self) -> list[str]:
         """The names directly inside this folder; none if it does not exist."""
         try:
-            found = self.retrying(lambda: self.fs.ls(self.url, detail=False))
-        except FileNotFoundError:
+            found = self.retrying(lambda: self.fs.ls(self.url, detail=False), "list")
+        except (FileNotFoundError, NotADirectoryError):
             return []
-        return sorted(name.rstrip("/").rpartition("/")[2] for name in found)
+        # Some tools mark a folder in a bucket by an empty object of its own name.
+        marker = f"{self.fs._strip_protocol(self.url)}/"
+        return sorted(name.rstrip("/").rpartition("/")[2] for name in found if name != marker)
 
     def files(self) -> set[str]:
         """Every file below this folder, relative to it."""
-        root = self.fs._strip_protocol(self.url)
-        found = self.retrying(lambda: self.fs.find(self.url))
-        return {name[len(root) + 1 :] for name in found}
+        if self.is_local:
+            root = self.url
+            found = [f"{folder}/{name}" for folder, _, names in os.walk(root) for name in names]
+        else:
+            root = self.fs._strip_protocol(self.url)
+            found = self.retrying(lambda: self.fs.find(self.url), "list")
+        return {name[len(root) + 1 :].replace(os.sep, "/") for name in found} - {""}
 
     def remove(self) -> None:
         """Delete this file or folder, if it is there."""
-        root = self.fs._strip_protocol(self.url)
-        try:
-            if self.is_local:
-                self.fs.rm(root, recursive=True)
-            elif found := self.retrying(lambda: self.fs.find(root)):
-                self.retrying(lambda: self.fs.rm(found))
-        except FileNotFoundError:
-            pass
+        self._ask_guards()
+        with contextlib.suppress(FileNotFoundError):
+            if not self.is_local:
+                self._delete(self.retrying(lambda: self.fs.find(self.url), "list"))
+            elif Path(self.url).is_dir():
+                shutil.rmtree(self.url)
+            else:
+                Path(self.url).unlink()
 
-    def retrying(self, request: Callable[[], T]) -> T:
+    def remove_files(self, names: Iterable[str]) -> None:
+        """Delete these files below this folder, in one request for a thousand where possible."""
+        self._ask_guards()
+        root = self.fs._strip_protocol(self.url)
+        if not self.is_local:
+            self._delete([f"{root}/{name}" for name in names])
+            return
+        for name in names:
+            Path(root, name).unlink(missing_ok=True)
+
+    def retrying(self, request: Callable[[], T], kind: str = "read") -> T:
         """Make a request, again and with back-off if the server throttles or hangs up."""
         if self.is_local:
             return request()
         for attempt in range(ATTEMPTS):
             try:
+                self._count(kind)
                 return request()
             except FileNotFoundError:
                 raise FileNotFoundError(errno.ENOENT, "No such file", str(self)) from None
-            except InputError:
+            except SurfgridError:
                 raise
             except Exception as error:  # each backend has its own family of transport errors
-                if isinstance(error, PermissionError) or getattr(error, "status", 0) in (401, 403):
-                    raise InputError(
-                        f"{self}: access was refused. Check the credentials in storage_options."
-                    ) from None
+                if refusal := self._refusal(error):
+                    raise refusal from None
                 reason = self._scrub(error)
             if attempt < ATTEMPTS - 1:
-                time.sleep(0.1 * 2**attempt)
-        raise StoreError(
+                # At random, so that workers that were throttled together do not return together.
+                time.sleep(0.1 * 2**attempt * random.uniform(0.5, 1.5))
+        raise UnreachableError(
             f"{self} failed {ATTEMPTS} times: {reason}. Run the same command again to resume."
+        )
+
+    def _fetch(self, start: int | None, stop: int | None) -> bytes:
+        try:
+            return bytes(self.fs.cat_file(self.url, start=start, end=stop))
+        except Exception as error:
+            if getattr(error, "status", 0) == 416 or "InvalidRange" in str(error.__cause__):
+                return b""  # past the end, as on a disk
+            raise
+
+    def _send(self, content: bytes) -> None:
+        self._ask_guards()
+        try:
+            self.fs.pipe_file(self.url, content)
+        except FileNotFoundError:
+            if self.protocol in _EXTRAS:
+                raise InputError(
+                    f"Cannot write {self}: its bucket does not exist. Create it, or check the URL."
+                ) from None
+            self.fs.makedirs(self.parent.url, exist_ok=True)
+            self.fs.pipe_file(self.url, content)
+
+    def _delete(self, paths: list[str]) -> None:
+        if paths:
+            with contextlib.suppress(FileNotFoundError):
+                self.retrying(lambda: self.fs.rm(paths), "delete")
+
+    def _ask_guards(self) -> None:
+        for guard in _guards.get():
+            guard(self)
+
+    def _count(self, kind: str) -> None:
+        if self.protocol in _S3:  # one call can be many requests, and botocore tells of each
+            self.fs.s3.meta.events.register("before-send.s3", _count_s3, unique_id="surfgrid")
+        else:
+            count_requests({kind: 1})
+
+    def _refusal(self, error: Exception) -> SurfgridError | None:
+        """The error to give at once, if asking again cannot help."""
+        name = type(error).__name__
+        if name in ("NoCredentialsError", "PartialCredentialsError"):
+            return InputError(
+                f"{self}: no credentials were found. Give them in storage_options, "
+                "or set `anon = true` there for public data."
+            )
+        if isinstance(error, PermissionError) or getattr(error, "status", 0) in (401, 403):
+            return InputError(
+                f"{self}: access was refused. Check the credentials in storage_options."
+            )
+        misused = ("TypeError", "NotImplementedError", "ParamValidationError", "ProfileNotFound")
+        return self._cannot_open(error) if name in misused else None
+
+    def _cannot_open(self, error: Exception) -> InputError:
+        return InputError(
+            f"{self} cannot be opened: {self._scrub(error)}. Check the URL and storage_options."
         )
 
     def _scrub(self, error: Exception) -> str:
         message = without_secrets(f"{type(error).__name__} {error}")
         for secret in _strings(self.options):
             message = message.replace(secret, "***")
-        return message
+        return " ".join(message.split())
+
+
+def _count_s3(request: Any, event_name: str, **_: Any) -> None:
+    operation = event_name.rpartition(".")[2]
+    kind = "read" if request.method in ("GET", "HEAD") else "write"
+    for verb in ("List", "Delete"):
+        kind = verb.lower() if operation.startswith(verb) else kind
+    count_requests({kind: 1})
 
 
 def _strings(options: Mapping[str, Any]) -> list[str]:

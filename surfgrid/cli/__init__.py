@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from surfgrid.cli import exporting, inspecting, making, starting
+from surfgrid.cli import exporting, inspecting, making, serving, starting
+from surfgrid.cli.signals import Interrupted, interruptible
 from surfgrid.errors import SurfgridError
 from surfgrid.version import __version__
 
@@ -19,7 +20,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for module in (starting, making, inspecting, exporting):
+for module in (starting, making, serving, inspecting, exporting):
     for command in module.COMMANDS:
         app.command()(command)
 
@@ -44,7 +45,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 1 if it failed, 2 if its input was wrong."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        app([word for word in words if word != "--debug"], prog_name="surfgrid")
+        with interruptible():
+            app([word for word in words if word != "--debug"], prog_name="surfgrid")
+    except Interrupted as stop:
+        resumes = " The same command resumes." if {"run", "ingest", "demo"} & set(words[:2]) else ""
+        print(f"Stopped by {stop.cause}.{resumes}", file=sys.stderr)
+        return 128 + stop.number
     except SystemExit as leaving:
         return int(leaving.code or 0)
     except Exception as error:

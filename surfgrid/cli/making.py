@@ -15,6 +15,23 @@ Workers = Annotated[
 TileSide = Annotated[
     int | None, typer.Option(min=1, help="The side of a tile, in cells. It changes no value.")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use a running cluster, and leave it running.")
+]
+ClusterFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Start workers through a batch queue.")
+]
+Dashboard = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="PORT or HOST:PORT. [default: 127.0.0.1:8787]"),
+]
+Wait = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="How long to wait with no worker: 90s, 2h. [default: 1h]"),
+]
+PerformanceReport = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Save the dashboard's record as an HTML page.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
 
 
@@ -62,19 +79,35 @@ def plan(recipe: RecipePath, tile: TileSide = None, as_json: AsJson = False) -> 
         print(f"Warning: {warning}")
 
 
-def ingest(recipe: RecipePath, workers: Workers = None) -> None:
+def ingest(
+    recipe: RecipePath,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: ClusterFile = None,
+    dashboard: Dashboard = None,
+    wait: Wait = None,
+    performance_report: PerformanceReport = None,
+) -> None:
     """Convert the parts of the inputs that the grid needs to Zarr. `run` does so when it must."""
-    from surfgrid.cli.progress import ProgressBars
-    from surfgrid.pipeline.planning import plan_job, warnings_of
-    from surfgrid.pipeline.running import connection, stages_of
-    from surfgrid.recipe import load_recipe
+    from surfgrid.pipeline.clusters.connecting import connection
 
+    connect = connection(None, workers, scheduler, cluster, dashboard, wait, performance_report)
+    connect.prepare()
+
+    from surfgrid.cli.progress import ProgressBars, print_requests
+    from surfgrid.pipeline.planning import plan_job, warnings_of
+    from surfgrid.pipeline.running import stages_of
+    from surfgrid.recipe import load_recipe
+    from surfgrid.storage import requests_made
+
+    earlier = requests_made()
     job = plan_job(load_recipe(recipe))
     with ProgressBars() as bars:
         for warning in warnings_of(job):
             bars.warn(warning)
-        with stages_of(job, connection(None, workers), bars) as stages:
+        with stages_of(job, connect, bars) as stages:
             stages.ingest()
+    print_requests(requests_made() - earlier)
     print(f"The inputs are in {job.recipe.cache}")
 
 
@@ -83,19 +116,32 @@ def run(
     workers: Workers = None,
     tile: TileSide = None,
     overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+    cluster: ClusterFile = None,
+    dashboard: Dashboard = None,
+    wait: Wait = None,
+    performance_report: PerformanceReport = None,
 ) -> None:
     """Make a recipe's fields. The same command resumes an interrupted run."""
-    from surfgrid.cli.progress import ProgressBars, print_fallbacks, print_summary
-    from surfgrid.pipeline.planning import plan_job
-    from surfgrid.pipeline.running import connection, run_job
-    from surfgrid.recipe import load_recipe
+    from surfgrid.pipeline.clusters.connecting import connection
 
+    connect = connection(None, workers, scheduler, cluster, dashboard, wait, performance_report)
+    connect.prepare()
+
+    from surfgrid.cli.progress import ProgressBars, print_fallbacks, print_requests, print_summary
+    from surfgrid.pipeline.planning import plan_job
+    from surfgrid.pipeline.running import run_job
+    from surfgrid.recipe import load_recipe
+    from surfgrid.storage import requests_made
+
+    earlier = requests_made()
     job = plan_job(load_recipe(recipe), tile)
     print(f"{job.scheme.name} on {job.grid!r}")
     print_fallbacks(job.scheme.fallbacks())
     with ProgressBars() as bars:
-        result = run_job(job, connection(None, workers), bars, overwrite)
+        result = run_job(job, connect, bars, overwrite)
     print_summary(result.attrs)
+    print_requests(requests_made() - earlier)
     print(f"Result: {result.location}")
 
 

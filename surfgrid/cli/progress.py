@@ -22,10 +22,12 @@ class ProgressBars(Observer):
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
             progress.TimeRemainingColumn(elapsed_when_finished=True),
+            progress.TextColumn("{task.fields[remark]}", markup=False),
             console=self._console,
             disable=not self._console.is_terminal,
         )
         self._last_line = time.monotonic()
+        self._wait_told: float | None = None
 
     def __enter__(self) -> Self:
         self._bars.start()
@@ -45,7 +47,7 @@ class ProgressBars(Observer):
         if done:
             self.note(f"{name}: {done} of {total} tasks were already done")
         if done < total:
-            self._bars.add_task(name, total=total, completed=done)
+            self._bars.add_task(name, total=total, completed=done, remark="")
 
     def advance(self) -> None:
         task = self._bars.tasks[-1]
@@ -56,6 +58,25 @@ class ProgressBars(Observer):
             self.note(
                 f"{task.description}: {task.completed:.0f}/{task.total} in {task.elapsed:.1f} s"
             )
+
+    def waiting(self, queued_jobs: int | None, seconds: float, limit: float) -> None:
+        queue = f" (jobs in the queue: {queued_jobs})" if queued_jobs else ""
+        text = f"Waiting for a worker{queue}: {seconds:.0f} s of at most {limit:g}"
+        if self._console.is_terminal:
+            self._bars.update(self._bars.task_ids[-1], remark=text)
+        elif self._wait_told is None or seconds - self._wait_told > _SECONDS_BETWEEN_LINES:
+            self._wait_told = seconds
+            self.note(text)
+
+    def waited(self) -> None:
+        self._wait_told = None
+        self._bars.update(self._bars.task_ids[-1], remark="")
+
+
+def print_requests(requests: Mapping[str, int]) -> None:
+    if requests:
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in sorted(requests.items()))
+        print(f"Requests to remote stores: {sum(requests.values()):,} ({kinds})")
 
 
 def print_fallbacks(fallbacks: Mapping[str, str]) -> None:

@@ -1,54 +1,115 @@
-"""The cluster that a run starts for itself."""
+"""The cluster that a run starts on its own host."""
 
+import atexit
+import contextlib
+import functools
 import logging
+import os
+import signal
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
+
+from surfgrid.pipeline.clusters.scheduler import WORKER_CONFIG, WORKER_ENVIRONMENT, own_scheduler
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_WORKER_SETTINGS = {
-    # dask makes glibc hand each freed block back, and the next block then faults in every page.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 * 2**20,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 * 2**20,
-    "distributed.worker.profile.enabled": False,
-}
+_hiding = threading.Lock()
+_hiders: list[dict[str, object]] = []
 
 
-@contextmanager
+def start_importing() -> None:
+    """Start the process that imports all once, and from which the workers are then forked.
+
+    It has no threads and no connections, so that forking it is safe, as forking a run is not.
+    """
+    if sys.platform == "linux" and threading.current_thread() is threading.main_thread():
+        _fork_server()
+
+
+@functools.cache
+def _fork_server() -> None:
+    from multiprocessing import forkserver
+
+    forkserver.set_forkserver_preload(["surfgrid.pipeline.clusters.preload"])
+    # Ctrl-C reaches every process of a terminal. Workers inherit this, and leave it to the run.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        with _worker_environment(), _main_module_hidden():
+            forkserver.ensure_running()
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    atexit.register(_stop_fork_server)
+
+
+def _stop_fork_server() -> None:
+    """It would finish its imports before it noticed that the command has ended."""
+    from multiprocessing import forkserver
+
+    if pid := getattr(getattr(forkserver, "_forkserver", None), "_forkserver_pid", None):
+        with contextlib.suppress(OSError):
+            os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
+
+
+@contextlib.contextmanager
 def local_cluster(workers: int | None, dashboard: str = "127.0.0.1:0") -> Iterator["Client"]:
-    """One single-threaded worker process for each core that this process may use."""
+    """One single-threaded worker process for each core that this process may use.
+
+    The workers end with this process, however it ends.
+    """
     import dask
     from dask.system import CPU_COUNT
-    from distributed import Client, LocalCluster
+    from distributed import Nanny
+    from distributed.system import MEMORY_LIMIT
 
+    count = workers or CPU_COUNT
+    method = "forkserver" if _fork_server.cache_info().currsize else "spawn"
+    config = {**WORKER_CONFIG, "distributed.worker.multiprocessing-method": method}
+    options = {
+        "nthreads": 1,
+        "memory_limit": MEMORY_LIMIT // count,
+        "host": "127.0.0.1",
+        "dashboard": False,
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL + 1,
+        # The fork server has the environment of the process's first run.
+        "env": dict(os.environ),
+    }
+    specs = {number: {"cls": Nanny, "options": options} for number in range(count)}
+    listening = {"host": "127.0.0.1", "protocol": "tcp://"}
     with (
-        dask.config.set(_WORKER_SETTINGS),
+        dask.config.set(config),
+        _worker_environment(),
         _main_module_hidden(),
-        LocalCluster(
-            n_workers=workers or CPU_COUNT,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=dashboard,
-            worker_dashboard_address="127.0.0.1:0",
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        own_scheduler(dashboard, listening, specs) as (_, client),
     ):
         yield client
 
 
-@contextmanager
-def _main_module_hidden() -> Iterator[None]:
-    """Spawned workers would run the user's script again, unless it had a main guard."""
-    main = vars(sys.modules["__main__"])
-    hidden: dict[str, object] = {
-        name: main[name] for name in ("__file__", "__spec__") if name in main
-    }
-    main.update(dict.fromkeys(hidden))
+@contextlib.contextmanager
+def _worker_environment() -> Iterator[None]:
+    """Set for the processes started meanwhile. A user's own values win."""
+    added = {name: value for name, value in WORKER_ENVIRONMENT.items() if name not in os.environ}
+    os.environ.update(added)
     try:
         yield
     finally:
-        main.update(hidden)
+        for name in added:
+            os.environ.pop(name, None)
+
+
+@contextlib.contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """New workers would run the user's script again, unless it had a main guard."""
+    main = vars(sys.modules["__main__"])
+    with _hiding:
+        _hiders.append({name: main[name] for name in ("__file__", "__spec__") if name in main})
+        main.update(dict.fromkeys(_hiders[-1]))
+    try:
+        yield
+    finally:
+        with _hiding:  # whichever thread leaves last finds the first one's values
+            main.update(_hiders.pop())

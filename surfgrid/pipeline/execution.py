@@ -1,88 +1,206 @@
-"""Where tasks run: in this process, or on a dask cluster."""
+"""Tasks on a dask cluster."""
 
+import contextlib
 import itertools
+import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 from surfgrid.errors import ClusterError, SurfgridError
+from surfgrid.pipeline.claim import Claim
+from surfgrid.pipeline.clusters.connecting import Connection, dashboard_of, queue_of
 from surfgrid.pipeline.job import Job
+from surfgrid.pipeline.observer import Observer
+from surfgrid.pipeline.processes import signals_deferred
+from surfgrid.pipeline.tasks import Executor, Task
+from surfgrid.storage import Location, count_requests
+from surfgrid.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client
 
 # Enough to keep thousands of cores busy, and few enough that the scheduler stays small.
 MOST_IN_FLIGHT = 5000
+_SECONDS_TO_STOP = 60
+_SECONDS_TO_STOP_AT_A_SIGNAL = 1
 
 
-class Task(NamedTuple):
-    """`function(job, *arguments)`. The dashboard shows it as `name` and `place`."""
+@contextlib.contextmanager
+def on_cluster(
+    job: Job, connect: Connection, observer: Observer, claim: Claim | None = None
+) -> Iterator[Executor]:
+    """The cluster is started or joined by the first task. No task outlasts the context."""
+    with contextlib.ExitStack() as stack:
+        dispatcher: _Dispatcher | None = None
 
-    name: str
-    place: tuple[int, ...]
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
+        def execute(tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
+            nonlocal dispatcher
+            if not (tasks := list(tasks)):
+                return
+            if dispatcher is None:
+                client = stack.enter_context(connect())
+                if link := dashboard_of(client):
+                    observer.note(f"Dashboard: {link}")
+                needed = [claim.file] if claim else []
+                needed += [cached.location / "zarr.json" for cached in job.sources]
+                needed += dict.fromkeys(file for task in tasks for file in task.reads)
+                dispatcher = _Dispatcher(client, connect.wait, observer)
+                stack.enter_context(dispatcher.handing_out(job, claim, needed))
+            yield from dispatcher.execute(tasks)
 
-
-class Executor(Protocol):
-    def __call__(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
-        """Run tasks in any order, and yield each with its result as it ends."""
-
-
-def in_process(job: Job) -> Executor:
-    def execute(tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
-        for task in tasks:
-            yield task, task.function(job, *task.arguments)
-
-    return execute
-
-
-@contextmanager
-def on_cluster(job: Job, client: "Client") -> Iterator[Executor]:
-    """Hand the job to present and future workers, for as long as the context lasts."""
-    from distributed import KilledWorker, as_completed
-
-    from surfgrid.pipeline.worker import JobPlugin, run_task
-
-    run = uuid.uuid4().hex[:8]
-    plugin = JobPlugin(run, job)
-    pending: dict[Any, Task] = {}
-
-    def execute(tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
-        queue, ended = (
-            iter(tasks),
-            as_completed(loop=client.loop, with_results=True, raise_errors=False),
-        )
-
-        def submit(count: int) -> None:
-            for task in itertools.islice(queue, count):
-                key = (task.name.replace("_", "-"), *task.place, run)
-                future = client.submit(run_task, run, task.function, task.arguments, key=key)
-                pending[future] = task
-                ended.add(future)
-
-        submit(MOST_IN_FLIGHT)
-        for future, outcome in ended:
-            task = pending.pop(future)
-            if future.status != "finished":
-                try:
-                    future.result()
-                except KilledWorker:
-                    raise ClusterError(
-                        f"Workers kept dying during {task.name} {task.place}. Give them more "
-                        "memory, or a smaller --tile; the same command resumes."
-                    ) from None
-            if isinstance(outcome, SurfgridError):
-                raise outcome
-            future.release()
-            submit(1)
-            yield task, outcome
-
-    client.register_plugin(plugin)
-    try:
         yield execute
-    finally:
+
+
+class _Dispatcher:
+    def __init__(self, client: "Client", wait: float, observer: Observer) -> None:
+        self._client, self._wait, self._observer = client, wait, observer
+        self._name = f"surfgrid-{uuid.uuid4().hex[:8]}"
+        self._pending: dict[Any, Task] = {}
+        self._deserted_since: float | None = None
+
+    @contextlib.contextmanager
+    def handing_out(self, job: Job, claim: Claim | None, needed: list[Location]) -> Iterator[None]:
+        """Give the job to present and future workers. Each is checked before its first task."""
+        from surfgrid.pipeline.worker import JobPlugin, check_worker, other_version
+
+        client, seconds = self._client, _SECONDS_TO_STOP
+        with self._reaching_scheduler():
+            for address, found in client.get_versions(packages=["surfgrid"])["workers"].items():
+                if found and (installed := found["packages"].get("surfgrid")) != __version__:
+                    raise other_version(address, installed, __version__)
+        try:
+            with self._reaching_scheduler():
+                client.register_plugin(_undertaker(self._name, client.id), name=self._name)
+                client.register_plugin(JobPlugin(self._name, job, claim, needed))
+                checks: Any = client.run(check_worker, self._name, on_error="ignore")
+            for outcome in checks.values():
+                _unwrapped(outcome)
+            yield
+        except BaseException as error:
+            seconds = seconds if isinstance(error, Exception) else _SECONDS_TO_STOP_AT_A_SIGNAL
+            raise
+        finally:
+            self._stop(seconds)
+
+    def execute(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
+        from distributed import as_completed
+
+        from surfgrid.pipeline.worker import run_task
+
+        client, queue = self._client, iter(tasks)
+        # Runs that share a cluster must not share a key.
+        batch = uuid.uuid4().hex[:8]
+        ended = as_completed(loop=client.loop, with_results=True, raise_errors=False)
+        look_at = time.monotonic() + 1
+        while True:
+            with self._reaching_scheduler():
+                for task in itertools.islice(queue, MOST_IN_FLIGHT - len(self._pending)):
+                    key = (task.name.replace("_", "-"), *task.place, batch)
+                    call = run_task, self._name, task.function, task.arguments
+                    future = client.submit(*call, key=key)
+                    self._pending[future] = task
+                    ended.add(future)
+                if not self._pending:
+                    return
+                while not ended.has_ready():
+                    time.sleep(0.005)
+                    if time.monotonic() > look_at:
+                        self._watch_workers()
+                        look_at = time.monotonic() + 1
+            self._end_waiting()
+            for future, outcome in ended.next_batch():
+                task = self._pending.pop(future)
+                if isinstance(outcome, BaseException) or len(outcome) != 2:
+                    raise _failure(task, outcome)
+                future.release()
+                yield task, _unwrapped(outcome)
+
+    def _watch_workers(self) -> None:
+        if self._client.status != "running":
+            raise _lost_scheduler()
+        if self._client.nthreads():
+            self._end_waiting()
+            return
+        self._deserted_since = self._deserted_since or time.monotonic() - 1
+        waited, queue = time.monotonic() - self._deserted_since, queue_of(self._client)
+        if queue.get("failure"):
+            raise ClusterError(queue["failure"])
+        if waited > self._wait:
+            logs = f" and the jobs' logs in {queue['logs']}" if queue else ""
+            raise ClusterError(
+                f"No worker came within {self._wait:g} s. Check the cluster{logs}, or raise "
+                "--wait; the same command resumes."
+            )
+        if queue or waited > 5:
+            self._observer.waiting(queue.get("queued"), waited, self._wait)
+
+    def _end_waiting(self) -> None:
+        if self._deserted_since is not None:
+            self._deserted_since = None
+            self._observer.waited()
+
+    def _stop(self, seconds: float) -> None:
+        from surfgrid.pipeline.worker import stop_tasks
+
+        client = self._client
+        # With the scheduler gone there is nothing to tidy, and its workers stop by themselves.
         if client.status == "running":
-            client.cancel(list(pending))
-            client.unregister_worker_plugin(plugin.name)
+            with contextlib.suppress(OSError):
+                client.cancel(list(self._pending))
+                client.run(stop_tasks, self._name, seconds, on_error="ignore")
+                with signals_deferred():
+                    client.unregister_worker_plugin(self._name)
+                    client.unregister_scheduler_plugin(self._name)
+
+    @contextlib.contextmanager
+    def _reaching_scheduler(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError) or self._client.status != "running":
+                raise _lost_scheduler() from None
+            raise
+
+
+def _unwrapped(outcome: tuple[Any, dict[str, int]]) -> Any:
+    result, requests = outcome
+    count_requests(requests)
+    if isinstance(result, SurfgridError):
+        raise result
+    return result
+
+
+def _failure(task: Task, outcome: Any) -> BaseException:
+    """`outcome` is a cancellation, or the type, value and traceback of an exception."""
+    from distributed import KilledWorker
+
+    if isinstance(outcome, BaseException):
+        return _lost_scheduler()
+    error: BaseException = outcome[1]
+    if isinstance(error, KilledWorker):
+        return ClusterError(
+            f"Workers kept dying during {task.name} {task.place}. Give them more memory and run "
+            "the same command again, or start afresh with a smaller --tile."
+        )
+    return error.with_traceback(outcome[2])
+
+
+def _lost_scheduler() -> ClusterError:
+    return ClusterError(
+        "The scheduler has gone, or has cancelled the run. Run the same command again to resume."
+    )
+
+
+def _undertaker(name: str, owner: str) -> Any:
+    """Takes a killed run's job, with its credentials, off the workers of a shared cluster."""
+    from distributed import SchedulerPlugin
+
+    # A local class travels by value, so the scheduler need not have surfgrid.
+    class Undertaker(SchedulerPlugin):
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            if client == owner:
+                scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, name)
+                scheduler.loop.add_callback(scheduler.remove_plugin, name)
+
+    return Undertaker()

@@ -19,3 +19,9 @@ class Observer:
 
     def advance(self) -> None:
         """A task of the current stage has ended."""
+
+    def waiting(self, queued_jobs: int | None, seconds: float, limit: float) -> None:
+        """There is work and no worker. Told every second."""
+
+    def waited(self) -> None:
+        """A worker has come."""

@@ -1,15 +1,19 @@
 """The life of an output store: what may be replaced, what resumes, and when it is complete."""
 
 import dataclasses
-from collections.abc import Mapping
+import functools
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, Literal
 
 from surfgrid.errors import RecipeError, StoreError
 from surfgrid.pipeline import layout
+from surfgrid.pipeline.claim import CLAIMS, outwait_earlier_writers
 from surfgrid.pipeline.job import WORK, Job
 from surfgrid.pipeline.result import refuse_newer_format
 from surfgrid.pipeline.shards import group_metadata, read_json, write_json
-from surfgrid.storage import Location
+from surfgrid.storage import Location, UnreachableError, concurrently, is_partial
 from surfgrid.version import __version__
 
 State = Literal["new", "unfinished", "finished", "another recipe"]
@@ -18,13 +22,10 @@ State = Literal["new", "unfinished", "finished", "another recipe"]
 def state_of(job: Job) -> State:
     """What lies at the output. Anything that surfgrid did not make is refused."""
     output = job.recipe.output
-    try:
-        root = read_json(output / "zarr.json")
-    except StoreError:
-        root = {}
-    attrs = (root or {}).get("attributes", {})
-    if "surfgrid_format" not in attrs:
-        if [name for name in output.children() if name != WORK and not name.endswith(".partial")]:
+    attrs = _own_attrs(output)
+    if attrs is None:
+        # A run that has only just begun may have written its zarr.json in between.
+        if not _holds_only_work(output) and _own_attrs(output) is None:
             raise RecipeError(
                 f"{output} exists and is not a surfgrid result, so even --overwrite leaves it "
                 "alone. Choose another `output`, or delete it yourself."
@@ -36,6 +37,28 @@ def state_of(job: Job) -> State:
     if attrs.get("complete") is True:
         return "finished"
     return "unfinished" if attrs.get("surfgrid_version") == __version__ else "another recipe"
+
+
+def _own_attrs(output: Location) -> dict[str, Any] | None:
+    """The attributes of a surfgrid result; None for anything else."""
+    try:
+        attrs = (read_json(output / "zarr.json") or {}).get("attributes")
+    except (StoreError, IsADirectoryError) as error:
+        if isinstance(error, UnreachableError):
+            raise
+        return None
+    return attrs if isinstance(attrs, dict) and "surfgrid_format" in attrs else None
+
+
+def _holds_only_work(output: Location, *others: str) -> bool:
+    if output.is_local and Path(output.url).is_file():
+        return False
+    names = {name for name in output.children() if not is_partial(name)} - set(others)
+    return not names or (names == {WORK} and all(map(_is_work, (output / WORK).children())))
+
+
+def _is_work(name: str) -> bool:
+    return name == CLAIMS or re.fullmatch("[0-9a-f]{16}", name) is not None
 
 
 def refuse_other_recipe(job: Job) -> None:
@@ -62,7 +85,7 @@ def begin(job: Job, state: State) -> Job:
     output = job.recipe.output
     if state == "new":
         write_json(output / "zarr.json", group_metadata(layout.result_attrs(job), {}))
-    stored = None if state == "finished" else read_json(job.work / "tiling.json")
+    stored = read_json(job.work / "tiling.json")
     if stored and stored["version"] == __version__:
         levels = (
             dataclasses.replace(level, tile_shape=tuple(shape))
@@ -78,21 +101,38 @@ def begin(job: Job, state: State) -> Job:
 def create_arrays(job: Job) -> None:
     """Replace any earlier result by empty arrays. Until now it was untouched."""
     output, created = job.recipe.output, job.work / "arrays.json"
-    if state_of(job) == "unfinished" and read_json(created) is not None:
+    if read_json(created) is not None and state_of(job) == "unfinished":
         return
+    present = output.files()
+    # Before all else, or a kill could leave records that vouch for another recipe's tiles.
+    records = re.compile(rf"{WORK}/\w+/(arrays\.json|tiles/.*)")
+    output.remove_files(sorted(filter(records.fullmatch, present)))
     write_json(output / "zarr.json", group_metadata(layout.result_attrs(job), {}))
-    (job.work / "tiles").remove()
-    for name in output.children():
-        if (output / name / "zarr.json").exists():
-            (output / name / "c").remove()  # first, so that what is left is still known as ours
-            (output / name).remove()
-    for name, metadata in layout.array_metadata(job).items():
-        write_json(output / name / "zarr.json", metadata)
+    _remove_arrays(output, present)
+    writes: list[Callable[[], None]] = [
+        functools.partial(write_json, output / name / "zarr.json", metadata)
+        for name, metadata in layout.array_metadata(job).items()
+    ]
     for array, values, _ in layout.label_arrays(job).values():
-        array.write_shard((0,), [((0,), values)])
+        writes.append(functools.partial(array.write_shard, (0,), [((0,), values)]))
     for key, content in layout.unchunked_content(job).items():
-        (output / key).write(content)
+        writes.append(functools.partial((output / key).write, content))
+    concurrently(lambda write: write(), writes)
     write_json(created, {})
+
+
+def _remove_arrays(output: Location, present: set[str]) -> None:
+    """Chunks go first, so that what a kill leaves is still known as an array."""
+    names = {key.partition("/")[0] for key in present if re.fullmatch(r"[^/]+/zarr\.json", key)}
+    if output.is_local:
+        for name in names:
+            (output / name / "c").remove()
+            (output / name).remove()
+    elif names:
+        outwait_earlier_writers()
+        metadata = {f"{name}/zarr.json" for name in names}
+        output.remove_files(k for k in output.files() - metadata if k.partition("/")[0] in names)
+        output.remove_files(metadata)
 
 
 def finish(job: Job, closing_attrs: Mapping[str, Any]) -> None:
@@ -101,15 +141,21 @@ def finish(job: Job, closing_attrs: Mapping[str, Any]) -> None:
 
 
 def clear_work(output: Location) -> None:
-    """Remove the cell means, and what killed writers left behind."""
-    (output / WORK).remove()
+    """Remove the cell means, and what killed writers left behind. Claims are their owners'."""
+    work = output / WORK
+    folders = [name for name in work.children() if _is_work(name) and name != CLAIMS]
+    # Without its tiling.json, what a kill leaves of a folder is never resumed from.
+    work.remove_files(f"{name}/tiling.json" for name in folders)
+    for name in folders:
+        (work / name).remove()
     if output.is_local:
-        for name in output.files():
-            if name.endswith(".partial"):
-                (output / name).remove()
+        output.remove_files(
+            name for name in output.files() if is_partial(name) and not name.startswith(f"{WORK}/")
+        )
 
 
 def discard_if_empty(output: Location) -> None:
     """Remove a store that has no arrays yet, so that a corrected recipe needs no --overwrite."""
-    if set(output.children()) <= {WORK, "zarr.json"}:
-        output.remove()
+    if _own_attrs(output) is not None and _holds_only_work(output, "zarr.json"):
+        clear_work(output)
+        output.remove_files(["zarr.json"])

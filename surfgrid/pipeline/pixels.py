@@ -10,7 +10,7 @@ from surfgrid.arrays import Array, Integers, Mask
 from surfgrid.errors import StoreError
 from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.pipeline.cache import CachedSource
-from surfgrid.pipeline.ingest import ingest_shard
+from surfgrid.pipeline.freshness import ingest_unchanged
 from surfgrid.pipeline.shards import DamagedShardError, Index, ShardReader
 from surfgrid.schemes.needs import Pixels
 
@@ -30,7 +30,7 @@ class SourceReader:
         file = self.cached.values.location / self.cached.values.shard_key(shard[:2])
         if not file.exists():
             log.warning("%s Ingesting that part again.", damage)
-            ingest_shard(self.cached, shard[:2])
+            ingest_unchanged(self.cached, shard[:2], thorough=True)
             return
         file.remove()
         raise StoreError(f"{damage} It was dropped from the cache: run the same command again.")

@@ -1,26 +1,27 @@
 """A whole run: from a recipe to a finished result."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from surfgrid.errors import InputError, RecipeError
+from surfgrid.errors import InputError
 from surfgrid.pipeline import output
-from surfgrid.pipeline.cluster import local_cluster
-from surfgrid.pipeline.execution import in_process, on_cluster
-from surfgrid.pipeline.job import Job
+from surfgrid.pipeline.claim import Claim, claimed
+from surfgrid.pipeline.clusters.connecting import Connection, connection
+from surfgrid.pipeline.execution import on_cluster
+from surfgrid.pipeline.job import WORK, Job
 from surfgrid.pipeline.observer import Observer
 from surfgrid.pipeline.planning import plan_job, warnings_of
 from surfgrid.pipeline.result import Result
 from surfgrid.pipeline.stages import Stages
+from surfgrid.pipeline.tasks import in_process
 from surfgrid.recipe import RecipeLike, load_recipe
 
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
 
-Connect = Callable[[], AbstractContextManager["Client | None"]]
-"""Provides a cluster when there is work for one, or None to work in this process."""
+__all__ = ["connection", "run", "run_job", "stages_of"]
 
 
 def run(
@@ -42,15 +43,22 @@ def run(
     return run_job(job, connection(client, workers), Observer(), overwrite).to_dataset()
 
 
-def connection(client: "Client | None", workers: int | None) -> Connect:
-    if workers is not None and (client is not None or workers < 0):
-        raise RecipeError("Give `workers` as 0 or more, and only if there is no `client`.")
-    if client is not None or workers == 0:
-        return lambda: nullcontext(client)
-    return lambda: local_cluster(workers)
+def run_job(job: Job, connect: Connection, observer: Observer, overwrite: bool = False) -> Result:
+    location = job.recipe.output
+    # Looked at before the claim is written: the folder may be foreign, or finished and read-only.
+    if output.state_of(job) != "finished" or overwrite or (location / WORK).children():
+        with claimed(location, observer) as claim:
+            _complete(job, connect, observer, overwrite, claim)
+    else:
+        observer.note(f"{location} is already complete.")
+    result = Result.open(location)
+    result.refuse_missing_files()
+    return result
 
 
-def run_job(job: Job, connect: Connect, observer: Observer, overwrite: bool = False) -> Result:
+def _complete(
+    job: Job, connect: Connection, observer: Observer, overwrite: bool, claim: Claim
+) -> None:
     location, state = job.recipe.output, output.state_of(job)
     if state == "another recipe" and not overwrite:
         output.refuse_other_recipe(job)
@@ -60,23 +68,20 @@ def run_job(job: Job, connect: Connect, observer: Observer, overwrite: bool = Fa
         for warning in warnings_of(job):
             observer.warn(warning)
         try:
-            with stages_of(output.begin(job, state), connect, observer) as stages:
+            with stages_of(output.begin(job, state), connect, observer, claim) as stages:
                 stages.run_all()
         except InputError:
             output.discard_if_empty(location)
             raise
     output.clear_work(location)
-    result = Result.open(location)
-    result.refuse_missing_files()
-    return result
 
 
 @contextmanager
-def stages_of(job: Job, connect: Connect, observer: Observer) -> Iterator[Stages]:
-    with connect() as client:
-        if client is None:
-            yield Stages(job, in_process(job), observer)
-            return
-        observer.note(f"Dashboard: {client.dashboard_link}")
-        with on_cluster(job, client) as execute:
-            yield Stages(job, execute, observer)
+def stages_of(
+    job: Job, connect: Connection, observer: Observer, claim: Claim | None = None
+) -> Iterator[Stages]:
+    if connect.workers == 0:
+        yield Stages(job, in_process(job), observer)
+        return
+    with on_cluster(job, connect, observer, claim) as execute:
+        yield Stages(job, execute, observer)

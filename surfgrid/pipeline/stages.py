@@ -1,8 +1,11 @@
 """The stages of a run. Each finds what an earlier run left done, and does the rest."""
 
+import contextlib
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from surfgrid.arrays import Floats
@@ -10,15 +13,19 @@ from surfgrid.errors import InputError
 from surfgrid.grids.grid import PANEL_NAMES
 from surfgrid.pipeline import derive, output
 from surfgrid.pipeline.aggregate import aggregate_tile
-from surfgrid.pipeline.execution import Executor, Task
+from surfgrid.pipeline.cache import CachedSource
 from surfgrid.pipeline.fill import find_holes
-from surfgrid.pipeline.ingest import ingest_shard
+from surfgrid.pipeline.freshness import drop_changed, first_file, ingest_unchanged
 from surfgrid.pipeline.job import STATUS, Job, Tile
 from surfgrid.pipeline.layout import tiled_arrays
 from surfgrid.pipeline.observer import Observer
 from surfgrid.pipeline.planning import place_name, shards_needed
 from surfgrid.pipeline.shards import Index, read_json
+from surfgrid.pipeline.tasks import Executor, Task
 from surfgrid.schemes.scheme import Scheme
+from surfgrid.storage import concurrently, is_partial
+
+_ABANDONED_SECONDS = 3600
 
 
 @dataclass
@@ -43,25 +50,25 @@ class Stages:
         output.finish(self.job, closing)
 
     def ingest(self) -> None:
-        tasks, total = [], 0
-        for index, cached in enumerate(self.job.sources):
-            present, needed = cached.create(), shards_needed(self.job, cached)
-            name = f"ingest-{cached.source.input.name}"
+        job, tasks, total = self.job, [], 0
+        lacking: dict[int, list[Index]] = {}
+        for index, present in enumerate(concurrently(_open_cache, job.sources)):
+            cached = job.sources[index]
+            needed = shards_needed(job, cached)
             total += len(needed)
-            tasks += [
-                Task(name, (index, *shard), _ingest, (index, shard))
-                for shard in needed
-                if cached.values.shard_key(shard) not in present
-            ]
+            lacking[index] = [s for s in needed if cached.values.shard_key(s) not in present]
+            name, files = f"ingest-{cached.source.input.name}", first_file(cached)
+            tasks += [Task(name, (index, *s), _ingest, (index, s), files) for s in lacking[index]]
         for _ in self._run("ingest", total, tasks):
             pass
+        drop_changed(job, lacking)
 
     def aggregate(self) -> tuple[list[Tile], Counter[str]]:
         """Returns the first level's tiles that may lack land cover, and the pixels decoded."""
         job, tasks = self.job, []
         for level, plan in enumerate(job.levels):
             records = [job.means_array(level, panel, STATUS) for panel in range(len(plan.panels))]
-            present = [array.location.files() for array in records]
+            present = concurrently(lambda array: array.location.files(), records)
             tasks += [
                 self._task("aggregate", tile, aggregate_tile, level, place=(level,))
                 for tile in plan.tiling
@@ -103,7 +110,7 @@ class Stages:
     def derive(self, domain_sums: dict[str, Floats]) -> Counter[str]:
         job, counts, tasks = self.job, Counter[str](), []
         records = job.work / "tiles"
-        recorded = set(records.children())
+        recorded, done = records.files(), []
         present = job.recipe.output.files() if recorded else set()
         arrays = tiled_arrays(job)
         for tile in job.tiling:
@@ -113,9 +120,11 @@ class Stages:
                 for field, array in arrays.items()
             )
             if is_done:
-                counts.update(read_json(records / name))
+                done.append(records / name)
             else:
                 tasks.append(self._task("derive", tile, derive.derive_tile, domain_sums))
+        for earlier in concurrently(read_json, done):
+            counts.update(earlier)
         for _, found in self._run("derive", len(job.tiling), tasks):
             counts.update(found)
         return counts
@@ -133,5 +142,16 @@ class Stages:
             yield ended
 
 
+def _open_cache(cached: CachedSource) -> set[str]:
+    """The shards that are there. A half-written one is swept only when old: runs share caches."""
+    present = cached.create()
+    for name in filter(is_partial, present):
+        path = Path(cached.values.location.url, name)
+        with contextlib.suppress(OSError):
+            if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
+                path.unlink()
+    return present
+
+
 def _ingest(job: Job, source: int, shard: Index) -> None:
-    ingest_shard(job.sources[source], shard)
+    ingest_unchanged(job.sources[source], shard)

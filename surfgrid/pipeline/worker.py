@@ -1,41 +1,126 @@
 """What runs on a dask worker."""
 
+import asyncio
 import pickle
 import threading
-from collections.abc import Callable
-from typing import Any
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
-from distributed import WorkerPlugin, get_worker
+from distributed import Worker, WorkerPlugin, get_worker
 
-from surfgrid.errors import SurfgridError
-from surfgrid.pipeline.job import Job
+from surfgrid import version
+from surfgrid.errors import ClusterError, SurfgridError
+from surfgrid.storage import Location, guarded, requests_apart
+
+if TYPE_CHECKING:
+    from surfgrid.pipeline.claim import Claim
+    from surfgrid.pipeline.job import Job
+
+_loading = threading.Lock()
 
 
 class JobPlugin(WorkerPlugin):
     """Carries a job to each worker, also to those that join later, so that no task has to."""
 
-    def __init__(self, run: str, job: Job) -> None:
-        self.name = f"surfgrid-{run}"
-        self._pickled = pickle.dumps(job)
-        self._job: Job | None = None
+    def __init__(
+        self, name: str, job: "Job", claim: "Claim | None", needed: Sequence[Location]
+    ) -> None:
+        self.name = name
+        self.has_ended = False
+        self.busy_threads: set[int] = set()
+        self._version = version.__version__
+        self._pickled = pickle.dumps((job, claim, needed))
+        self._loaded: tuple[Job, Claim | None] | None = None
 
-    def job(self) -> Job:
-        # Unpickled by the first task, since the imports would stall the worker's event loop.
+    def teardown(self, worker: Worker) -> None:
+        self.has_ended = True
+
+    def load(self, address: str) -> tuple["Job", "Claim | None"]:
+        """The job, if this worker is fit for it. The imports would stall the event loop."""
         with _loading:
-            if self._job is None:
-                self._job = pickle.loads(self._pickled)
-            return self._job
+            if self._loaded is None:
+                if version.__version__ != self._version:
+                    raise other_version(address, version.__version__, self._version)
+                job, claim, needed = pickle.loads(self._pickled)
+                for location in needed:
+                    _refuse_unseen(location, address)
+                self._loaded = job, claim
+            return self._loaded
+
+    def guard(self, target: Location) -> None:
+        if self.has_ended:
+            raise ClusterError("The run has ended.")
+        if self._loaded and (claim := self._loaded[1]):
+            claim.guard(target)
 
 
-_loading = threading.Lock()
+def other_version(address: str, found: str | None, wanted: str) -> ClusterError:
+    has = f"has surfgrid {found}" if found else "has no surfgrid"
+    return ClusterError(
+        f"The worker {address} {has}, and this is {wanted}. "
+        "Start the workers from the same installation."
+    )
 
 
-def run_task(run: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def _refuse_unseen(location: Location, address: str) -> None:
+    # A network file system may take a moment to show what another host has just written.
+    for pause in (0.2, 0.5, 1.0, 0):
+        try:
+            if location.exists():
+                return
+        except (SurfgridError, PermissionError) as error:
+            raise ClusterError(f"The worker {address} cannot read a store. {error}") from None
+        time.sleep(pause)
+    raise ClusterError(
+        f"The worker {address} cannot see {location}. Keep the inputs, cache and output on a "
+        "file system or object store that every worker reaches by the same path."
+    )
+
+
+def run_task(
+    name: str, function: Callable[..., Any], arguments: tuple[Any, ...]
+) -> tuple[Any, Counter[str]]:
+    """A task's result, and the requests that it made."""
+
+    def work(plugin: JobPlugin, address: str) -> Any:
+        from surfgrid.pipeline.tasks import attempt
+
+        with guarded(plugin.guard):
+            return attempt(function, plugin.load(address)[0], arguments)
+
+    return _outcome(get_worker(), name, work)
+
+
+async def check_worker(name: str, dask_worker: Worker) -> tuple[Any, Counter[str]]:
+    def load(plugin: JobPlugin, address: str) -> None:
+        plugin.load(address)
+
+    return await asyncio.to_thread(_outcome, dask_worker, name, load)
+
+
+async def stop_tasks(name: str, seconds: float, dask_worker: Worker) -> None:
+    """Let no task of this run write again, and give those under way some time to end."""
+    plugin = dask_worker.plugins.get(name)
+    if isinstance(plugin, JobPlugin):
+        plugin.has_ended, deadline = True, time.monotonic() + seconds
+        while plugin.busy_threads and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+
+
+def _outcome(
+    worker: Worker, name: str, work: Callable[[JobPlugin, str], Any]
+) -> tuple[Any, Counter[str]]:
     """A user's error is returned and not raised, or the worker would log its traceback."""
-    plugin: Any = get_worker().plugins.get(f"surfgrid-{run}")
-    if plugin is None:  # the run has ended
-        return None
-    try:
-        return function(plugin.job(), *arguments)
-    except SurfgridError as error:
-        return type(error)(str(error))
+    plugin = worker.plugins.get(name)
+    if not isinstance(plugin, JobPlugin) or plugin.has_ended:
+        return ClusterError(f"The worker {worker.address} has lost the run. Run again."), Counter()
+    plugin.busy_threads.add(threading.get_ident())
+    with requests_apart() as requests:
+        try:
+            return work(plugin, worker.address), requests
+        except SurfgridError as error:
+            return type(error)(str(error)), requests
+        finally:
+            plugin.busy_threads.discard(threading.get_ident())

@@ -1,0 +1,1 @@
+"""Choosing a cluster, and starting one through a batch queue."""

@@ -1,0 +1,14 @@
+"""All that a local worker would import. Only the fork server imports this module."""
+
+import gc
+import importlib
+
+from distributed.versions import get_versions
+
+from surfgrid.kernels.jit import load_compiler
+
+for _module in ("stages", "worker", "claim"):
+    importlib.import_module(f"surfgrid.pipeline.{_module}")
+get_versions()
+load_compiler()
+gc.freeze()  # or each worker's first collection would copy every page

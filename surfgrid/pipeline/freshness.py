@@ -1,0 +1,98 @@
+"""Inputs that change while a run reads them. Their pixels must not pass as the old files'."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from surfgrid.errors import InputError
+from surfgrid.grids.lattice import Window
+from surfgrid.pipeline.cache import CachedSource
+from surfgrid.pipeline.ingest import ingest_shard
+from surfgrid.pipeline.shards import Index
+from surfgrid.sources.files import FOLDER, File, find_files, local_file
+from surfgrid.sources.mosaic import Mosaic
+from surfgrid.storage import Location, guarded
+
+if TYPE_CHECKING:
+    from surfgrid.pipeline.job import Job
+
+_SECOND = 10**9
+
+
+def ingest_unchanged(cached: CachedSource, shard: Index, thorough: bool = False) -> None:
+    """Ingest a shard, and store it only if its files are still those that were planned.
+
+    Remote files and folders are slow to look at, so unless `thorough` they are left to
+    `drop_changed`.
+    """
+
+    def refuse_changed(_: Location) -> None:
+        for file in _planned_files(cached, cached.shard_window(shard)):
+            if thorough or (file.location.is_local and file.size != FOLDER):
+                _refuse_if_changed(file, _as_it_is_now(file.location))
+
+    with guarded(refuse_changed):
+        ingest_shard(cached, shard)
+
+
+def drop_changed(job: "Job", ingested: Mapping[int, Sequence[Index]]) -> None:
+    """After ingest: refuse a source that has changed, and drop the shards just made from it."""
+    refusals = []
+    for index, shards in ingested.items():
+        cached = job.sources[index]
+        specs = job.recipe.inputs.get(cached.source.input.name, ()) if shards else ()
+        planned = {file.location: file for file in _planned_files(cached)} if specs else {}
+        try:
+            for spec in specs:
+                for now in find_files(spec.paths, job.recipe.base, spec.storage_options):
+                    _refuse_if_changed(planned.get(now.location, now), now)
+        except _ChangedError as refusal:
+            cached.values.location.remove_files(map(cached.values.shard_key, shards))
+            refusals.append(refusal)
+    if refusals:
+        raise refusals[0]
+
+
+def first_file(cached: CachedSource) -> tuple[Location, ...]:
+    """A file that a worker must be able to see if it is to ingest this source."""
+    files = _planned_files(cached)
+    return tuple(file.location for file in files[:1] if file.location.is_local or file.size > 0)
+
+
+class _ChangedError(InputError):
+    pass
+
+
+def _planned_files(cached: CachedSource, window: Window | None = None) -> list[File]:
+    raster = cached.source.raster
+    if not isinstance(raster, Mosaic):
+        return []
+    numbers: Iterable[int] = range(len(raster.urls))
+    if window is not None:
+        _, file, _, south, north, west, east = raster.pieces
+        touches = (south < window.rows.stop) & (north > window.rows.start)
+        touches &= (west < window.cols.stop) & (east > window.cols.start)
+        numbers = np.unique(file[touches]).tolist()
+    return [
+        File(Location(raster.urls[n], raster.options), *raster.stamps[n].tolist()) for n in numbers
+    ]
+
+
+def _as_it_is_now(location: Location) -> File:
+    if location.is_local:
+        return local_file(location.url)
+    return find_files([location.url], Path(), location.options)[0]
+
+
+def _refuse_if_changed(planned: File, now: File) -> None:
+    same = planned.version == now.version
+    if planned.location.is_local and not same:
+        # Some hosts see a network file system's times in whole seconds.
+        is_rounded = not (planned.version % _SECOND and now.version % _SECOND)
+        same = is_rounded and abs(planned.version - now.version) < _SECOND
+    if not same or planned.size != now.size:
+        raise _ChangedError(
+            f"{planned} changed during the run. Run the same command again when it is final."
+        )
