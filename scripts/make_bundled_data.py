@@ -38,7 +38,7 @@ CREDITS = """\
 | --- | --- | --- |
 | `land_cover.tif` | IGBP classes for 2019 at 0.05°; water is 0; false water at the South Pole is made ice | MODIS MCD12C1 version 6, by M. Friedl and D. Sulla-Menashe, from NASA LP DAAC |
 | `sea_mask.tif` | 1 on water joined to the ocean and on the Black and Caspian Seas, widened by two pixels | the same |
-| `elevation.tif` | metres at 5′; the sea is 0, and dry land below sea level is kept | ETOPO5, from NOAA's National Geophysical Data Center |
+| `elevation.tif` | metres at 5′; the sea is 0, and dry land below sea level is kept; a row of false zeros in Antarctica is bridged | ETOPO5, from NOAA's National Geophysical Data Center |
 """  # noqa: E501
 
 
@@ -70,6 +70,15 @@ def without_sea_floor(relief, near_sea, is_water, caspian):
     is_flooded = (water_share > 0.5)[basins] & ~is_lowland
     is_floor = (relief < 0) & (near_sea | is_flooded | (relief < LOWEST_DRY_LAND))
     return np.where(is_floor, 0, np.rint(relief)).astype(np.int16)
+
+
+def without_dropouts(relief):
+    """ETOPO5 has a stretch of zeros, one row wide, in the Antarctic plateau near 81°S."""
+    south, north = relief[:-2], relief[2:]
+    dropped = (relief[1:-1] == 0) & (south > 2000) & (north > 2000)
+    mended = relief.copy()
+    mended[1:-1][dropped] = (south + north)[dropped] / 2
+    return mended
 
 
 def write(name, values, lattice, **options):
@@ -111,7 +120,9 @@ def main():
     relief, coarse = read(arguments.relief)
     under = pixel(fine, *coarse.centres())
     caspian = pixel(coarse, *SEAS["Caspian"])
-    elevation = without_sea_floor(relief, mask[under], classes[under] == WATER, caspian)
+    elevation = without_sea_floor(
+        without_dropouts(relief), mask[under], classes[under] == WATER, caspian
+    )
     write("elevation.tif", elevation, coarse, predictor=2, nodata=-32768)
     (TARGET / "CREDITS.md").write_text(CREDITS, encoding="utf-8")
 
