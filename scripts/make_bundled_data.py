@@ -25,6 +25,7 @@ SEAS = {  # a point in each, as (lon, lat); narrow straits are closed at 0.05°
     "Baltic": (20, 58),
     "Red": (38, 21),
 }
+DROPPED_ROW = -81.25
 WIDENING_PIXELS = 2
 LOWEST_DRY_LAND = -430
 CASPIAN_LOWLAND = -30  # as ETOPO5 has it
@@ -72,12 +73,13 @@ def without_sea_floor(relief, near_sea, is_water, caspian):
     return np.where(is_floor, 0, np.rint(relief)).astype(np.int16)
 
 
-def without_dropouts(relief):
+def without_dropouts(relief, lattice):
     """ETOPO5 has a stretch of zeros, one row wide, in the Antarctic plateau near 81°S."""
-    south, north = relief[:-2], relief[2:]
-    dropped = (relief[1:-1] == 0) & (south > 2000) & (north > 2000)
+    row, _ = pixel(lattice, 0, DROPPED_ROW)
+    south, north = relief[row - 1], relief[row + 1]
+    dropped = (relief[row] == 0) & (south > 0) & (north > 0)
     mended = relief.copy()
-    mended[1:-1][dropped] = (south + north)[dropped] / 2
+    mended[row, dropped] = (south + north)[dropped] / 2
     return mended
 
 
@@ -121,7 +123,7 @@ def main():
     under = pixel(fine, *coarse.centres())
     caspian = pixel(coarse, *SEAS["Caspian"])
     elevation = without_sea_floor(
-        without_dropouts(relief), mask[under], classes[under] == WATER, caspian
+        without_dropouts(relief, coarse), mask[under], classes[under] == WATER, caspian
     )
     write("elevation.tif", elevation, coarse, predictor=2, nodata=-32768)
     (TARGET / "CREDITS.md").write_text(CREDITS, encoding="utf-8")
