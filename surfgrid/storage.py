@@ -34,7 +34,7 @@ _EXTRAS = {
 }
 _S3 = ("s3", "s3a")
 
-_requests = contextvars.ContextVar("requests", default=Counter[str]())  # noqa: B039
+_requests = Counter[str]()
 _counting = threading.Lock()
 _guards = contextvars.ContextVar[tuple[Callable[["Location"], None], ...]]("guards", default=())
 
@@ -62,22 +62,20 @@ def without_secrets(text: str) -> str:
 def requests_made() -> Counter[str]:
     """This process's requests to servers so far, by kind: read, write, list and delete."""
     with _counting:
-        return _requests.get().copy()
+        return _requests.copy()
 
 
 def count_requests(more: Mapping[str, int]) -> None:
     with _counting:
-        _requests.get().update(more)
+        _requests.update(more)
 
 
-@contextlib.contextmanager
-def requests_apart() -> Iterator[Counter[str]]:
-    """Count this thread's requests on their own, so that a task can hand them to its run."""
-    token = _requests.set(Counter())
-    try:
-        yield _requests.get()
-    finally:
-        _requests.reset(token)
+def take_requests() -> Counter[str]:
+    """The requests so far, which a worker hands to its run and then forgets."""
+    with _counting:
+        taken = _requests.copy()
+        _requests.clear()
+    return taken
 
 
 @contextlib.contextmanager

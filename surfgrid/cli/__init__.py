@@ -1,5 +1,7 @@
 """The `surfgrid` command. Each command imports what it needs, so that --help is instant."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -44,6 +46,8 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 1 if it failed, 2 if its input was wrong."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        atexit.register(gc.freeze)  # a last collection over numba and dask takes half a second
     try:
         with interruptible():
             app([word for word in words if word != "--debug"], prog_name="surfgrid")

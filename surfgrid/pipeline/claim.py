@@ -30,6 +30,9 @@ RENEWALS_PER_LEASE = 6
 TRUSTED_SECONDS = 3.0
 """How long one sight of a claim in an object store serves, since each is a request."""
 
+# Claims that this process gave up but could not remove, since their store was down.
+_released: set[str] = set()
+
 
 class OutputBusyError(StoreError):
     """Another run holds the output."""
@@ -118,7 +121,7 @@ def _outlive(file: Location, output: Location, observer: Observer) -> None:
     rival = _read(file)
     if rival is None:
         return
-    alive = is_alive(rival)
+    alive = False if file.name in _released else is_alive(rival)
     left = min(rival.get("renewed", 0) + LEASE_SECONDS - time.time(), LEASE_SECONDS)
     if alive is None and left > 0:
         observer.note(
@@ -148,8 +151,10 @@ def _read(file: Location) -> dict[str, Any] | None:
 
 def _release(claim: Claim, with_output: bool) -> None:
     folder = claim.file.parent
+    _released.add(claim.file.name)
     with contextlib.suppress(SurfgridError, OSError):  # a claim that stays will lapse
         folder.remove_files([claim.file.name])
+        _released.discard(claim.file.name)
         if folder.is_local:
             if all(map(is_partial, names := folder.files())):
                 folder.remove_files(names)

@@ -7,9 +7,10 @@ import logging
 import os
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from surfgrid.pipeline.clusters.scheduler import WORKER_CONFIG, WORKER_ENVIRONMENT, own_scheduler
 
@@ -33,15 +34,25 @@ def start_importing() -> None:
 def _fork_server() -> None:
     from multiprocessing import forkserver
 
+    _start_resource_tracker()
     forkserver.set_forkserver_preload(["surfgrid.pipeline.clusters.preload"])
     # Ctrl-C reaches every process of a terminal. Workers inherit this, and leave it to the run.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
-        with _worker_environment(), _main_module_hidden():
+        with _environment(WORKER_ENVIRONMENT), _main_module_hidden():
             forkserver.ensure_running()
     finally:
         signal.signal(signal.SIGINT, handler)
     atexit.register(_stop_fork_server)
+
+
+def _start_resource_tracker() -> None:
+    """It removes a killed worker's semaphores, and need not say so."""
+    from multiprocessing import resource_tracker
+
+    if os.name == "posix":
+        with _environment({"PYTHONWARNINGS": "ignore"}):
+            resource_tracker.ensure_running()
 
 
 def _stop_fork_server() -> None:
@@ -65,6 +76,7 @@ def local_cluster(workers: int | None, dashboard: str = "127.0.0.1:0") -> Iterat
     from distributed import Nanny
     from distributed.system import MEMORY_LIMIT
 
+    _start_resource_tracker()
     count = workers or CPU_COUNT
     method = "forkserver" if _fork_server.cache_info().currsize else "spawn"
     config = {**WORKER_CONFIG, "distributed.worker.multiprocessing-method": method}
@@ -82,17 +94,32 @@ def local_cluster(workers: int | None, dashboard: str = "127.0.0.1:0") -> Iterat
     listening = {"host": "127.0.0.1", "protocol": "tcp://"}
     with (
         dask.config.set(config),
-        _worker_environment(),
+        _environment(WORKER_ENVIRONMENT),
         _main_module_hidden(),
-        own_scheduler(dashboard, listening, specs) as (_, client),
+        tempfile.TemporaryDirectory(prefix="surfgrid-", ignore_cleanup_errors=True) as scratch,
     ):
-        yield client
+        options["local_directory"] = scratch
+        with own_scheduler(dashboard, listening, specs) as (cluster, client):
+            try:
+                yield client
+            except BaseException:
+                cluster.sync(_kill_workers, cluster)
+                raise
+
+
+async def _kill_workers(cluster: Any) -> None:
+    """They can no longer write, and an orderly exit would wait for their tasks."""
+    for nanny in cluster.workers.values():
+        nanny.close_gracefully()  # or it would start another
+        if nanny.pid is not None:
+            with contextlib.suppress(OSError):
+                os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
 
 
 @contextlib.contextmanager
-def _worker_environment() -> Iterator[None]:
+def _environment(variables: dict[str, str]) -> Iterator[None]:
     """Set for the processes started meanwhile. A user's own values win."""
-    added = {name: value for name, value in WORKER_ENVIRONMENT.items() if name not in os.environ}
+    added = {name: value for name, value in variables.items() if name not in os.environ}
     os.environ.update(added)
     try:
         yield

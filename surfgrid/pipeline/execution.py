@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import time
 import uuid
+from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -66,7 +67,8 @@ class _Dispatcher:
 
         client, seconds = self._client, _SECONDS_TO_STOP
         with self._reaching_scheduler():
-            for address, found in client.get_versions(packages=["surfgrid"])["workers"].items():
+            versions: Any = client.get_versions(packages=["surfgrid"])
+            for address, found in versions["workers"].items():
                 if found and (installed := found["packages"].get("surfgrid")) != __version__:
                     raise other_version(address, installed, __version__)
         try:
@@ -93,6 +95,7 @@ class _Dispatcher:
         batch = uuid.uuid4().hex[:8]
         ended = as_completed(loop=client.loop, with_results=True, raise_errors=False)
         look_at = time.monotonic() + 1
+        shown = _Finished()
         while True:
             with self._reaching_scheduler():
                 for task in itertools.islice(queue, MOST_IN_FLIGHT - len(self._pending)):
@@ -104,16 +107,18 @@ class _Dispatcher:
                 if not self._pending:
                     return
                 while not ended.has_ready():
+                    shown.drop_lost()
                     time.sleep(0.005)
                     if time.monotonic() > look_at:
                         self._watch_workers()
                         look_at = time.monotonic() + 1
             self._end_waiting()
+            shown.drop_lost()
             for future, outcome in ended.next_batch():
                 task = self._pending.pop(future)
                 if isinstance(outcome, BaseException) or len(outcome) != 2:
                     raise _failure(task, outcome)
-                future.release()
+                shown.futures.append(future)
                 yield task, _unwrapped(outcome)
 
     def _watch_workers(self) -> None:
@@ -163,6 +168,22 @@ class _Dispatcher:
             raise
 
 
+class _Finished:
+    """The dashboard's bars count only those finished tasks that somebody still holds."""
+
+    def __init__(self) -> None:
+        self.futures: deque[Any] = deque(maxlen=MOST_IN_FLIGHT)
+        self._look_at = 0.0
+
+    def drop_lost(self) -> None:
+        """Or dask would redo every task whose result lay on a worker that has died."""
+        if time.monotonic() > self._look_at:
+            self._look_at = time.monotonic() + 0.02
+            for future in [each for each in self.futures if each.status != "finished"]:
+                self.futures.remove(future)
+                future.release()
+
+
 def _unwrapped(outcome: tuple[Any, dict[str, int]]) -> Any:
     result, requests = outcome
     count_requests(requests)
@@ -181,7 +202,7 @@ def _failure(task: Task, outcome: Any) -> BaseException:
     if isinstance(error, KilledWorker):
         return ClusterError(
             f"Workers kept dying during {task.name} {task.place}. Give them more memory and run "
-            "the same command again, or start afresh with a smaller --tile."
+            "the same command again, or delete the output and give a smaller --tile."
         )
     return error.with_traceback(outcome[2])
 

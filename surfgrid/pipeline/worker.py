@@ -12,7 +12,7 @@ from distributed import Worker, WorkerPlugin, get_worker
 
 from surfgrid import version
 from surfgrid.errors import ClusterError, SurfgridError
-from surfgrid.storage import Location, guarded, requests_apart
+from surfgrid.storage import Location, guarded, take_requests
 
 if TYPE_CHECKING:
     from surfgrid.pipeline.claim import Claim
@@ -117,10 +117,9 @@ def _outcome(
     if not isinstance(plugin, JobPlugin) or plugin.has_ended:
         return ClusterError(f"The worker {worker.address} has lost the run. Run again."), Counter()
     plugin.busy_threads.add(threading.get_ident())
-    with requests_apart() as requests:
-        try:
-            return work(plugin, worker.address), requests
-        except SurfgridError as error:
-            return type(error)(str(error)), requests
-        finally:
-            plugin.busy_threads.discard(threading.get_ident())
+    try:
+        return work(plugin, worker.address), take_requests()
+    except SurfgridError as error:
+        return type(error)(str(error)), take_requests()
+    finally:
+        plugin.busy_threads.discard(threading.get_ident())

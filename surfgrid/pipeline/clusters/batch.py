@@ -105,7 +105,9 @@ class JobKeeper:
         self._scheduler.set_metadata([QUEUE_KEY], state)
 
     async def _resize(self) -> None:
-        settings, tasks, now = self._settings, len(self._scheduler.tasks), time.monotonic()
+        settings, now = self._settings, time.monotonic()
+        finished = sum(len(worker.has_what) for worker in self._scheduler.workers.values())
+        tasks = max(len(self._scheduler.tasks) - finished, 0)
         least = settings.jobs if settings.min_jobs is None else settings.min_jobs
         wanted = min(max(math.ceil(tasks / settings.cores), least), settings.jobs)
         if tasks:

@@ -10,6 +10,7 @@ from surfgrid.errors import import_extra
 from surfgrid.pipeline.clusters.scheduler import WORKER_CONFIG, WORKER_ENVIRONMENT
 from surfgrid.pipeline.clusters.settings import BatchSettings
 from surfgrid.pipeline.clusters.tls import CERTIFICATE, KEY, tls_folder
+from surfgrid.pipeline.processes import signals_deferred
 
 _LONGEST_MARGIN = 600
 
@@ -17,7 +18,9 @@ _LONGEST_MARGIN = 600
 def new_job(settings: BatchSettings, address: str, name: str, keys: Path | None) -> Any:
     """A dask-jobqueue job with a single-threaded worker on each core, named `name`[-N]."""
     kind = settings.type
-    module = import_extra(f"dask_jobqueue.{kind}", "hpc", "A cluster file")
+    # On import, dask-jobqueue makes Ctrl-C exit with status 0. This puts our handler back.
+    with signals_deferred():
+        module = import_extra(f"dask_jobqueue.{kind}", "hpc", "A cluster file")
     seconds = settings.walltime_seconds
     margin = min(seconds // 5, _LONGEST_MARGIN)
     arguments = ["--lifetime", f"{seconds - margin}s", "--lifetime-stagger", f"{margin // 4}s"]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from surfgrid.errors import ClusterError
 
 if TYPE_CHECKING:
-    from distributed import Client, SpecCluster
+    from distributed import Client
 
 DASHBOARD_KEY = "surfgrid-dashboard"
 QUEUE_KEY = "surfgrid-queue"
@@ -37,7 +37,15 @@ WORKER_CONFIG = {
 @contextlib.contextmanager
 def quiet_dask() -> Iterator[None]:
     """Keep dask's account of each lost connection off the terminal. The run gives the cause."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "bokeh", "tornado", "asyncio")]
+    names = (
+        "distributed",
+        "distributed.client",
+        "bokeh",
+        "tornado",
+        "tornado.application",
+        "asyncio",
+    )
+    loggers = [logging.getLogger(name) for name in names]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)
@@ -51,7 +59,7 @@ def quiet_dask() -> Iterator[None]:
 @contextlib.contextmanager
 def own_scheduler(
     dashboard: str, listening: dict[str, Any], workers: dict[int, Any] | None = None
-) -> Iterator[tuple["SpecCluster", "Client"]]:
+) -> Iterator[tuple[Any, "Client"]]:
     """`listening` holds the scheduler's address options, and `workers` any that start with it."""
     from distributed import Client, Scheduler, SpecCluster
 
@@ -67,7 +75,7 @@ def own_scheduler(
             with signals_deferred(), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", r"Port \d+ is already in use")
                 try:
-                    cluster = SpecCluster(
+                    cluster: Any = SpecCluster(
                         scheduler=scheduler, workers=workers, security=security, name="surfgrid"
                     )
                 except RuntimeError as error:
