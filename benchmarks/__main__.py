@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import overheads, peers, single_inputs, whole_job
+from benchmarks import overheads, peers, single_inputs, towns, whole_job
 from benchmarks.report import Figure
 
 BENCHMARKS = {
@@ -15,6 +15,7 @@ BENCHMARKS = {
     "scaling": whole_job.scaling,
     "overheads": overheads.figures,
     "worldcover": single_inputs.worldcover,
+    "towns": towns.figures,
 }
 
 

@@ -1,7 +1,7 @@
 """Commands that make things: plan, ingest, run and regrid."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -74,9 +74,21 @@ def plan(recipe: RecipePath, tile: TileSide = None, as_json: AsJson = False) -> 
         for each in facts["inputs"]
     )
     print_table(("input", "pixel", "dates", "coverage", "to read", "shards cached"), rows)
+    if facts["vectors"]:
+        print_table(
+            ("features", "layer", "count", "to read", "index"), map(_vector_row, facts["vectors"])
+        )
+    for each in facts["subdomains"]:
+        print(f"\nSub-domains  {each['source']}")
     print_fallbacks(facts["fallbacks"])
     for warning in facts["warnings"]:
         print(f"Warning: {warning}")
+
+
+def _vector_row(facts: dict[str, Any]) -> tuple[str, ...]:
+    count = "" if facts["features"] is None else f"{facts['features']:,}"
+    state = "cached" if facts["indexed"] else "to make"
+    return facts["source"], facts["layer"], count, in_bytes(facts["bytes"]), state
 
 
 def ingest(

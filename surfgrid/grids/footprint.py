@@ -13,7 +13,7 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.outlines import trace_outlines
+from surfgrid.grids.outlines import Outlines, trace_outlines
 from surfgrid.grids.plane import plane_of
 from surfgrid.kernels import scan
 from surfgrid.kernels.sums import Runs
@@ -37,12 +37,19 @@ def overlap_blocks(
     lattice: Lattice, window: Window, source: Lattice, block_shape: tuple[int, int], wanted: Mask
 ) -> Iterator[Block]:
     """Weights are each pixel's exact share of a cell's area in the source's plane."""
+    outlines = trace_outlines(lattice, window, plane_of(source), wanted)
+    return outline_blocks(outlines, source, block_shape)
+
+
+def outline_blocks(
+    outlines: Outlines, source: Lattice, block_shape: tuple[int, int]
+) -> Iterator[Block]:
+    """The same for any rings. Those with one `cell` count as one."""
     plane = plane_of(source)
-    outlines = trace_outlines(lattice, window, plane, wanted)
     cell, rings = outlines.cell, (outlines.first, outlines.u, outlines.v)
     areas = scan.ring_areas(*rings)
     # A clockwise ring surrounds the point that an azimuthal map spreads over its rim.
-    cell_area: Array = np.bincount(cell, np.maximum(areas, 0), window.size)[cell]
+    cell_area: Array = np.bincount(cell, np.maximum(areas, 0))[cell]
     pieces = scan.cut_into_pieces(*rings, plane.row_edges, source.x.size, plane.period, block_shape)
     order = np.flatnonzero(areas[pieces[:, 1]] > 0)
     pieces = pieces.take(order[np.argsort(pieces[order, 0], kind="stable")], axis=0)

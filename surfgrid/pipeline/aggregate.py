@@ -13,10 +13,11 @@ from surfgrid.kernels.climatology import NO_DATA
 from surfgrid.pipeline import job as jobs
 from surfgrid.pipeline.job import Job, Tile
 from surfgrid.pipeline.land_cover import LandCover
-from surfgrid.pipeline.overlay import NEGLIGIBLE, Stack, Sums, is_coarser, overlay
+from surfgrid.pipeline.overlay import NEGLIGIBLE, Stack, Sums, Trace, is_coarser, overlay
 from surfgrid.pipeline.pixels import SourceReader, sample_stack
 from surfgrid.pipeline.reductions import ClassSums, Layout, MeanByClassSums, MeanSums
 from surfgrid.pipeline.relief import CHANNELS, ReliefSums, with_sea_at_zero
+from surfgrid.pipeline.vectors.measuring import measure_tile
 from surfgrid.schemes.needs import ClassPixels, Mean, Pixels
 
 _EACH_MIX = np.arange(256, dtype=np.uint8)
@@ -63,6 +64,10 @@ def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int
             filled = results[f"filled_{mean.input}"][1][:, 0] > NEGLIGIBLE
             state[filled & (covered > 0)] = jobs.FILLED_IN_TIME
         store(f"mean_{mean.name}", values, state)
+    for measure in plan.measures:
+        cover = functools.partial(inputs.cover_under, lattice)
+        values = measure_tile(job, plan, tile.panel, window, measure, cover)
+        store(f"measure_{measure.name}", values, np.full(window.size, jobs.PRESENT))
     _write(job, level, tile, jobs.STATUS, status.reshape(*window.shape, -1))
     return int(np.count_nonzero(status[:, 0] == jobs.MISSING)), inputs.pixels_decoded()
 
@@ -119,6 +124,13 @@ class TileInputs:
             return ClassSums(self._layout("land_cover", rank), window.size, read, _EACH_MIX, mixes)
 
         return Stack(len(self.readers["land_cover"]), sums, sums)
+
+    def cover_under(self, lattice: Lattice, trace: Trace, groups: int) -> Floats:
+        """Class shares (group, class) under groups of rings; NaN where there is no land cover."""
+        ((covered, by_mix),) = overlay(
+            [self.class_stack()], lattice, Window.of(0, 1, 0, groups), trace
+        )
+        return np.where(covered[:, None] > 0, self.land_cover.class_shares(by_mix), np.nan)
 
     def relief_stack(self, wanted: Array) -> Stack:
         readers = self.readers["elevation"]

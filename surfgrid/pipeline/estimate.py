@@ -9,8 +9,10 @@ from surfgrid.pipeline.cache import CachedSource
 from surfgrid.pipeline.job import Job
 from surfgrid.pipeline.output import state_of
 from surfgrid.pipeline.planning import coverage, shards_needed, values_per_cell, warnings_of
+from surfgrid.pipeline.vectors.telling import describe_index
 
 _IDLE_WORKER_BYTES = 300 * 2**20
+_FEATURE_BYTES = 400 * 2**20
 
 
 def describe_plan(job: Job) -> dict[str, Any]:
@@ -21,6 +23,7 @@ def describe_plan(job: Job) -> dict[str, Any]:
         (per_cell + 2 * sum(means)) * math.prod(job.tile_shape),
         *(4 * size * math.prod(lv.tile_shape) for size, lv in zip(means, job.levels, strict=True)),
         *(source.ingest_bytes for source in job.sources),
+        _FEATURE_BYTES * bool(job.indexes),
     )
     return {
         "scheme": job.scheme.name,
@@ -45,6 +48,12 @@ def describe_plan(job: Job) -> dict[str, Any]:
             for level in job.levels
         ],
         "inputs": [_describe_source(job, source) for source in job.sources],
+        "vectors": [describe_index(index) for index in job.indexes],
+        "subdomains": [
+            {"name": name, "source": source.label, "files": len(source.parts)}
+            for name, stack in job.subdomains.items()
+            for source in stack
+        ],
         "fallbacks": job.scheme.fallbacks(),
         "warnings": warnings_of(job),
         "output_bytes": (per_cell + 16) * job.grid.size,

@@ -13,6 +13,7 @@ from surfgrid.pipeline.ingest import ingest_shard
 from surfgrid.pipeline.shards import Index
 from surfgrid.sources.files import FOLDER, File, find_files, local_file
 from surfgrid.sources.mosaic import Mosaic
+from surfgrid.sources.vectors.files import names_vectors
 from surfgrid.storage import Location, guarded
 
 if TYPE_CHECKING:
@@ -45,7 +46,9 @@ def drop_changed(job: "Job", ingested: Mapping[int, Sequence[Index]]) -> None:
         specs = job.recipe.inputs.get(cached.source.input.name, ()) if shards else ()
         planned = {file.location: file for file in _planned_files(cached)} if specs else {}
         try:
-            for spec in specs:
+            for spec in specs if planned else ():
+                if cached.source.input.features and names_vectors(spec, job.recipe.base):
+                    continue
                 for now in find_files(spec.paths, job.recipe.base, spec.storage_options):
                     _refuse_if_changed(planned.get(now.location, now), now)
         except _ChangedError as refusal:

@@ -14,7 +14,7 @@ from surfgrid.pipeline.fill import FROM_NEIGHBOUR, IN_TIME, Filled, StoredMeans
 from surfgrid.pipeline.job import Job
 from surfgrid.pipeline.relief import CHANNELS
 from surfgrid.schemes.cells import Cells, Relief
-from surfgrid.schemes.needs import Mean
+from surfgrid.schemes.needs import Mean, Measure
 from surfgrid.schemes.smoothing import without_two_delta_waves
 from surfgrid.sources.legend import LandClasses
 
@@ -67,6 +67,10 @@ class LevelMeans:
                 f"mean_{mean.name}", mean.input, self._land > 0 if mean.over == "land" else None
             )
             for mean in self.plan.means
+        }
+        self.measures = {
+            each.name: self._stored.filled(f"measure_{each.name}", each.inputs[0])
+            for each in self.plan.measures
         }
 
     def importance(self, mean: Mean | None) -> Floats:
@@ -146,7 +150,14 @@ class Batch:
         )
 
     def means(self) -> dict[str, Callable[[], Floats]]:
-        return {m.name: functools.partial(self._mean, m) for m in self._level.plan.level.means}
+        level = self._level.plan.level
+        means = {m.name: functools.partial(self._mean, m) for m in level.means}
+        return {**means, **{m.name: functools.partial(self._measure, m) for m in level.measures}}
+
+    def _measure(self, measure: Measure) -> Floats:
+        if measure.name not in self._level.measures:
+            return np.broadcast_to(np.nan, (measure.channels, self._rows.size))
+        return self._interpolate(self._level.measures[measure.name], None, None)
 
     def derived(self) -> dict[str, Callable[[], Floats]]:
         def values(shape: tuple[int, ...], filled: Filled) -> Floats:

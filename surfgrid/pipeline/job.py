@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from surfgrid.grids.coarse import Coarsening
@@ -12,9 +12,12 @@ from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.pipeline import relief
 from surfgrid.pipeline.cache import CachedSource
 from surfgrid.pipeline.shards import ShardedArray
+from surfgrid.pipeline.vectors.index import FeatureIndex
 from surfgrid.recipe import Recipe
-from surfgrid.schemes.needs import Level, Mean
+from surfgrid.schemes.needs import Level, Mean, Measure
 from surfgrid.schemes.scheme import Scheme
+from surfgrid.sources.subdomains import Subdomains
+from surfgrid.sources.vectors.source import VectorSource
 from surfgrid.storage import Location
 
 WORK = "_work"
@@ -69,6 +72,7 @@ class LevelPlan:
     channels: Mapping[str, int]
     """Of each stored quantity, in the order of the status array's channels."""
     tile_shape: tuple[int, int]
+    measures: tuple[Measure, ...] = ()
 
     @property
     def tiling(self) -> Tiling:
@@ -92,6 +96,9 @@ class Job:
     tile_shape: tuple[int, int]
     fingerprint: str
     """Of all that the result's values depend on."""
+    vectors: Mapping[str, tuple[FeatureIndex, ...]] = field(default_factory=dict)
+    """Land-cover polygons are among the `inputs` too, as pixels."""
+    subdomains: Mapping[str, tuple[Subdomains, ...]] = field(default_factory=dict)
 
     @property
     def grid(self) -> Grid:
@@ -104,6 +111,16 @@ class Job:
     @functools.cached_property
     def sources(self) -> tuple[CachedSource, ...]:
         return tuple(source for stack in self.inputs.values() for source in stack)
+
+    @property
+    def indexes(self) -> tuple[FeatureIndex, ...]:
+        return tuple(index for stack in self.vectors.values() for index in stack)
+
+    @property
+    def unrastered(self) -> tuple[VectorSource | Subdomains, ...]:
+        """The sources that are not among `sources`."""
+        vectors = (it.source for it in self.indexes if it.source.input.kind != "classes")
+        return (*vectors, *(source for stack in self.subdomains.values() for source in stack))
 
     @property
     def work(self) -> Location:

@@ -123,6 +123,7 @@ def _unchunked(shape: tuple[int, ...], dtype: str, fill: Any, attrs: Any) -> dic
 
 def result_attrs(job: Job) -> dict[str, Any]:
     """The group's attributes while the run is under way."""
+    sources: list[Any] = [*(cached.source for cached in job.sources), *job.unrastered]
     return {
         "Conventions": "CF-1.11",
         "title": job.scheme.title,
@@ -136,13 +137,12 @@ def result_attrs(job: Job) -> dict[str, Any]:
         "grid": job.grid.to_dict(),
         "inputs": [
             {
-                "name": name,
-                "source": cached.source.label,
-                "fingerprint": cached.source.fingerprint,
-                "credit": cached.source.credit,
+                "name": source.input.name,
+                "source": source.label,
+                "fingerprint": source.fingerprint,
+                "credit": source.credit,
             }
-            for name, stack in job.inputs.items()
-            for cached in stack
+            for source in sources
         ],
         "fallbacks": job.scheme.fallbacks(),
         "fill_radius_km": round(job.levels[0].radius / 1000, 3),

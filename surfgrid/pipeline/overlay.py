@@ -8,13 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfgrid.arrays import Floats, Mask
-from surfgrid.grids.footprint import Block, bilinear_blocks, overlap_blocks
+from surfgrid.grids.footprint import Block, bilinear_blocks, outline_blocks, overlap_blocks
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.plane import plane_of
+from surfgrid.grids.outlines import Outlines
+from surfgrid.grids.plane import PixelPlane, plane_of
 from surfgrid.kernels.sums import Runs, add_weights, reweighted
 
 NEGLIGIBLE = 1e-7
 """A share of a cell that float32 cannot tell from rounding."""
+
+Trace = Callable[[PixelPlane], Outlines]
+"""Rings in a source's plane, which stand in for the outlines of a window's cells."""
 
 
 class Sums(ABC):
@@ -52,7 +56,7 @@ class Stack:
 
 
 def overlay(
-    stacks: Sequence[Stack], lattice: Lattice, window: Window
+    stacks: Sequence[Stack], lattice: Lattice, window: Window, trace: Trace | None = None
 ) -> list[tuple[Floats, Floats]]:
     """For each stack, the share of each cell that has data, and its statistics or NaN."""
     coverage = [np.zeros(window.size) for _ in stacks]
@@ -63,7 +67,7 @@ def overlay(
             for k, stack in enumerate(stacks)
             if rank < stack.depth
         }
-        _stream(list(passes.values()), lattice, window)
+        _stream(list(passes.values()), lattice, window, trace)
         for k, finished in passes.items():
             added, statistics = finished.result()
             if rank:
@@ -136,7 +140,7 @@ def is_coarser(source: Lattice, target: Lattice) -> bool:
     return source.spacing > target.spacing * (1 + 1e-3)
 
 
-def _stream(passes: list[_Pass], lattice: Lattice, window: Window) -> None:
+def _stream(passes: list[_Pass], lattice: Lattice, window: Window, trace: Trace | None) -> None:
     """Sources on the same pixels share one footprint."""
     groups = defaultdict(list)
     for each in passes:
@@ -144,7 +148,11 @@ def _stream(passes: list[_Pass], lattice: Lattice, window: Window) -> None:
     for (source, block_shape, interpolate), group in groups.items():
         wanted = np.any([each.wanted for each in group], axis=0).reshape(window.shape)
         if wanted.any():
-            blocks = bilinear_blocks if interpolate else overlap_blocks
-            for block in blocks(lattice, window, source, block_shape, wanted):
+            of_cells = bilinear_blocks if interpolate else overlap_blocks
+            for block in (
+                outline_blocks(trace(plane_of(source)), source, block_shape)
+                if trace
+                else of_cells(lattice, window, source, block_shape, wanted)
+            ):
                 for each in group:
                     each.add(block)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,18 @@ from surfgrid.pipeline.cache import CachedSource, days_of
 from surfgrid.pipeline.job import MEANS_CHUNK, Job, LevelPlan, channels_of
 from surfgrid.pipeline.relief import WIDEST_STRIDE
 from surfgrid.pipeline.shards import Index
+from surfgrid.pipeline.vectors.cover_raster import as_raster
+from surfgrid.pipeline.vectors.index import FeatureIndex
+from surfgrid.pipeline.vectors.telling import planning_warnings
 from surfgrid.recipe import Recipe
-from surfgrid.schemes.needs import InputFacts, Level
+from surfgrid.schemes.needs import InputFacts, Level, Measure
 from surfgrid.schemes.scheme import Scheme
 from surfgrid.sources.opening import open_sources
 from surfgrid.sources.sea_mask import default_sea_mask
+from surfgrid.sources.source import Source
+from surfgrid.sources.subdomains import Subdomains, open_subdomains
+from surfgrid.sources.vectors.files import names_vectors
+from surfgrid.sources.vectors.source import open_vectors
 
 Inputs = Mapping[str, tuple[CachedSource, ...]]
 
@@ -42,23 +50,33 @@ def plan_job(recipe: Recipe, tile: int | None = None) -> Job:
     if tile is not None and (not isinstance(tile, int | np.integer) or tile < 1):
         raise RecipeError(f"The tile size is {tile!r}. Give a whole number of cells, at least 1.")
     tile = None if tile is None else int(tile)
-    inputs, grid = _open_inputs(recipe), recipe.grid
+    (inputs, vectors, subdomains), grid = _open_inputs(recipe), recipe.grid
     _refuse_uncovered(grid, inputs["land_cover"])
     given = {
         name: InputFacts(inputs[name][0].lattice.spacing, inputs[name][0].days)
+        if name in inputs
+        else InputFacts(0.0, ())
         for name in recipe.inputs
     }
     scheme = recipe.scheme(recipe.options, given, grid.spacing)
     side = tile or _side_within_memory(4 * values_per_cell(recipe, scheme))
     height, width = (min(side, n) if tile else _even_side(n, side) for n in grid.shape[-2:])
+    levels: list[LevelPlan] = []
+    for level in scheme.levels():
+        measures = tuple(m for m in level.measures if {*m.inputs} & {*vectors, *subdomains})
+        radius = _fill_radius(level, scheme, grid, levels)
+        levels.append(_plan_level(level, scheme, grid, inputs, tile, measures, radius))
     job = Job(
         recipe=recipe,
         scheme=scheme,
         inputs=inputs,
-        levels=tuple(_plan_level(level, scheme, grid, inputs, tile) for level in scheme.levels()),
+        levels=tuple(levels),
         tile_shape=(height, width),
-        fingerprint=_fingerprint(recipe, inputs),
+        fingerprint="",
+        vectors=vectors,
+        subdomains=subdomains,
     )
+    job = replace(job, fingerprint=_fingerprint(job))
     if len(job.tiling) > MOST_TILES:
         raise RecipeError(
             f"That makes {len(job.tiling):,} tiles, and the limit is {MOST_TILES:,}. "
@@ -76,6 +94,9 @@ def shards_needed(job: Job, source: CachedSource) -> list[Index]:
     """The shards of a source that the grid and its margins reach."""
     shape = source.values.shard_shape
     halo = 2 + (WIDEST_STRIDE if source.source.input.name == "elevation" else 0)
+    if source.source.input.name == "land_cover":
+        metres = max((m.land_cover_margin for lv in job.levels for m in lv.measures), default=0)
+        halo += math.ceil(2 * metres / source.lattice.spacing)  # pixels may be narrow
     reached = [
         blocks_in_reach(coarsening.lattice, source.lattice, (shape[0], shape[1]), halo)
         for level in job.levels
@@ -105,7 +126,7 @@ def warnings_of(job: Job) -> list[str]:
     for stack in job.inputs.values():
         if not coverage(job.grid, stack)[0].any():
             found.append(f"{stack[0].source.label} lies outside the grid. Check its `crs`.")
-    return found
+    return found + planning_warnings(job)
 
 
 def place_name(lon: float, lat: float) -> str:
@@ -113,14 +134,25 @@ def place_name(lon: float, lat: float) -> str:
     return f"{abs(lat):.2f}°{'NS'[lat < 0]} {abs(lon):.2f}°{'EW'[lon < 0]}"
 
 
-def _open_inputs(recipe: Recipe) -> Inputs:
-    inputs = {}
+def _open_inputs(
+    recipe: Recipe,
+) -> tuple[Inputs, dict[str, tuple[FeatureIndex, ...]], dict[str, tuple[Subdomains, ...]]]:
+    inputs, base, classes = {}, recipe.base, recipe.scheme.classes
+    vectors: dict[str, tuple[FeatureIndex, ...]] = {}
+    subdomains: dict[str, tuple[Subdomains, ...]] = {}
     for wanted in recipe.scheme.inputs:
-        sources = [
-            source
-            for spec in recipe.inputs.get(wanted.name, ())
-            for source in open_sources(wanted, spec, recipe.base, recipe.scheme.classes)
-        ]
+        sources: list[Source] = []
+        for spec in recipe.inputs.get(wanted.name, ()):
+            if wanted.kind == "subdomains":
+                given = open_subdomains(wanted, spec, base, recipe.grid)
+                subdomains[wanted.name] = (*subdomains.get(wanted.name, ()), given)
+            elif wanted.kind == "features" or (wanted.features and names_vectors(spec, base)):
+                index = FeatureIndex(open_vectors(wanted, spec, base, classes), recipe.cache)
+                vectors[wanted.name] = (*vectors.get(wanted.name, ()), index)
+                if wanted.kind == "classes":
+                    sources.append(as_raster(index, recipe.grid.spacing))
+            else:
+                sources += open_sources(wanted, spec, base, classes)
         if sources:
             days = days_of(sources[0])
             inputs[wanted.name] = tuple(CachedSource(s, days, recipe.cache) for s in sources)
@@ -129,7 +161,7 @@ def _open_inputs(recipe: Recipe) -> Inputs:
         # Last in the stack, it also answers wherever the user's own mask does not reach.
         default = CachedSource(default_sea_mask(), (), recipe.cache)
         inputs["sea_mask"] = (*inputs.get("sea_mask", ()), default)
-    return inputs
+    return inputs, vectors, subdomains
 
 
 def _refuse_uncovered(grid: Grid, land_cover: tuple[CachedSource, ...]) -> None:
@@ -144,12 +176,17 @@ def _refuse_uncovered(grid: Grid, land_cover: tuple[CachedSource, ...]) -> None:
         )
 
 
-def _plan_level(
-    level: Level, scheme: Scheme[Any], grid: Grid, inputs: Inputs, tile: int | None
-) -> LevelPlan:
+def _steps(level: Level, grid: Grid) -> tuple[float, float, float]:
+    """Metres along y, along x, and their geometric mean."""
     panel = grid.panels[0]
     dy, dx = (a.step * level.coarsen * panel.frame.metres_per_unit for a in (panel.y, panel.x))
-    spacing = math.sqrt(dx * dy)
+    return dy, dx, math.sqrt(dx * dy)
+
+
+def _fill_radius(level: Level, scheme: Scheme[Any], grid: Grid, earlier: list[LevelPlan]) -> float:
+    spacing = _steps(level, grid)[2]
+    if earlier:  # just enough to find a donor wherever the first level does
+        return earlier[0].radius + 1.5 * spacing
     radius = max(min(FILL_CELLS * spacing, FILL_METRES), 1.5 * spacing)
     if (kilometres := scheme.options.fill_radius) is not None:
         radius = 1000 * kilometres
@@ -158,6 +195,19 @@ def _plan_level(
                 f"fill_radius is {kilometres:g} km, over {MOST_FILL_CELLS} cells of this grid. "
                 f"Give at most {MOST_FILL_CELLS * spacing / 1000:.4g}."
             )
+    return radius
+
+
+def _plan_level(
+    level: Level,
+    scheme: Scheme[Any],
+    grid: Grid,
+    inputs: Inputs,
+    tile: int | None,
+    measures: tuple[Measure, ...],
+    radius: float,
+) -> LevelPlan:
+    panel, (dy, dx, spacing) = grid.panels[0], _steps(level, grid)
     # Columns narrow away from the equator; half as many again serve a whole yin-yang panel.
     narrowing = 1.5 if panel.is_spherical else 1
     reach = int(radius / dy + 1e-6), int(narrowing * radius / dx + 1e-6)
@@ -168,12 +218,13 @@ def _plan_level(
     )
     means = tuple(m for m in level.means if m.inputs[0] in inputs and m.input in inputs)
     channels = channels_of(means, len(scheme.classes.numbers), "elevation" in inputs)
+    channels |= {f"measure_{measure.name}": measure.channels for measure in measures}
 
     finest = min(cached.lattice.spacing for stack in inputs.values() for cached in stack)
     side = min(_side_within_memory(16 * sum(channels.values())), _TILE_PIXELS * finest / spacing)
     side = max(int(side), 1) if tile is None else min(max(tile, 8), max(int(2 * side), 1))
     height, width = (_in_whole_chunks(_even_side(n, side)) for n in panels[0].lattice.shape)
-    return LevelPlan(level, panels, radius, reach, means, channels, (height, width))
+    return LevelPlan(level, panels, radius, reach, means, channels, (height, width), measures)
 
 
 def _side_within_memory(bytes_per_cell: int) -> int:
@@ -189,13 +240,15 @@ def _in_whole_chunks(side: int) -> int:
     return side if side <= MEANS_CHUNK else -(-side // MEANS_CHUNK) * MEANS_CHUNK
 
 
-def _fingerprint(recipe: Recipe, inputs: Inputs) -> str:
-    sources = [
+def _fingerprint(job: Job) -> str:
+    recipe = job.recipe
+    sources: list[tuple[Any, ...]] = [
         (name, source.fingerprint, source.nodata_is_sea, source.clip_min)
         + ((legend.codes, legend.shares, legend.water) if (legend := source.legend) else ())
-        for name, stack in inputs.items()
+        for name, stack in job.inputs.items()
         for source in (cached.source for cached in stack)
     ]
+    sources += [(source.input.name, source.fingerprint) for source in job.unrastered]
     grid = [panel.to_dict() for panel in recipe.grid.panels]
     fields = [field.name for field in recipe.fields]
     parts = recipe.scheme.name, recipe.options, grid, fields, sources

@@ -22,6 +22,8 @@ from surfgrid.pipeline.observer import Observer
 from surfgrid.pipeline.planning import place_name, shards_needed
 from surfgrid.pipeline.shards import Index, read_json
 from surfgrid.pipeline.tasks import Executor, Task
+from surfgrid.pipeline.vectors.indexing import build_index
+from surfgrid.pipeline.vectors.telling import feature_counts, indexing_warnings
 from surfgrid.schemes.scheme import Scheme
 from surfgrid.storage import concurrently, is_partial
 
@@ -45,11 +47,27 @@ class Stages:
             "cells": counts.pop("cells"),
             "land_cells": counts.pop("land_cells"),
             "flag_counts": {flag: counts[flag] for flag in self.job.scheme.flags},
-            "summary": self.job.scheme.summary(domain_sums),
+            "summary": feature_counts(self.job) | self.job.scheme.summary(domain_sums),
         }
         output.finish(self.job, closing)
 
+    def index(self) -> None:
+        if not (indexes := self.job.indexes):
+            return
+        tasks = [
+            Task(f"index-{index.source.input.name}", (n,), _index, (n,), (first.file.location,))
+            for n, index in enumerate(indexes)
+            for first in [index.source.layers[0].vector]
+            if not index.record.exists()
+        ]
+        for _ in self._run("index", len(indexes), tasks):
+            pass
+        for index in indexes:
+            for warning in indexing_warnings(index, self.job.grid):
+                self.observer.warn(warning)
+
     def ingest(self) -> None:
+        self.index()
         job, tasks, total = self.job, [], 0
         lacking: dict[int, list[Index]] = {}
         for index, present in enumerate(concurrently(_open_cache, job.sources)):
@@ -151,6 +169,10 @@ def _open_cache(cached: CachedSource) -> set[str]:
             if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
                 path.unlink()
     return present
+
+
+def _index(job: Job, number: int) -> None:
+    build_index(job.indexes[number])
 
 
 def _ingest(job: Job, source: int, shard: Index) -> None:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 _SCHEMES = {
     "gem": ("gem.scheme", "Gem"),
+    "gem-surf": ("gem_surf.scheme", "GemSurf"),
     "echam": ("echam.scheme", "Echam"),
     "leaf3": ("leaf3.scheme", "Leaf3"),
     "raupach": ("raupach.scheme", "Raupach"),

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from surfgrid.arrays import Array, Floats, Integers
+from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.schemes.cells import Cells
+from surfgrid.sources.features import Features, Shapes
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class InputFacts:
     """What a scheme may know of an input before any pixel is read."""
 
     pixel_size: float
-    """Metres, of its first source."""
+    """Metres, of its first source; 0 for features and sub-domains."""
     days: tuple[float, ...]
     """The times of year along its time axis; none if it has no such axis."""
 
@@ -92,6 +93,73 @@ class Mean:
         return next((name for name in self.inputs if name != "land_cover"), "land_cover")
 
 
+class Pieces(NamedTuple):
+    """Polygons cut into quadrilaterals that do not overlap, each within one cell."""
+
+    cell: Integers
+    shape: Integers
+    """The polygon that it is part of."""
+    share: Floats
+    """Of its cell's area."""
+    corners: Floats
+
+
+class Site(Protocol):
+    """Some cells, and the features near them. Results by cell have `size` entries."""
+
+    size: int
+
+    def features(self, name: str) -> list[Features]:
+        """For each stacked source of an input, at least those within the measure's margin."""
+
+    def within_extent(self, name: str) -> Mask:
+        """The cells whose centres lie within the bounds of one of an input's files."""
+
+    def pieces(self, shapes: Shapes) -> Pieces:
+        """Polygons over the cells. Where they overlap, the first has the ground."""
+
+    def spread(self, ends: Floats, amounts: Floats) -> Floats:
+        """Sums by cell of amounts that lie evenly along segments (n, end, [lon, lat])."""
+
+    def cover_under(self, pieces: Pieces, group: Integers, groups: int) -> Floats:
+        """Class shares (class, group) of the land cover under groups of pieces; NaN if none."""
+
+    def cover_within(self, shapes: Shapes) -> Floats:
+        """m² of each land class (class, shape) in whole polygons, beyond these cells too."""
+
+    def stated_areas(self, cells: Integers) -> Floats:
+        """m², as `cell_area` has them."""
+
+    def true_areas(self, cells: Integers) -> Floats:
+        """m² on the WGS 84 ellipsoid."""
+
+    def mean_of_subdomains(self, name: str, convert: Callable[[Floats], Floats]) -> Floats | None:
+        """The share of each cell that sub-domains cover, then the mean of each of their channels.
+
+        `convert` first gets their (channel, y, x). NaN stays out of a mean, and in channel 0 it
+        leaves the cell to the next sub-domain. None if no sub-domain reaches these cells.
+        """
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A quantity of each cell that is taken from features or sub-domains. Gaps are not filled.
+
+    `take` returns (channel, cell), and must pickle. What a cell gets must not depend on the other
+    cells of its site, to the last bit: keep the features' order, and sum with `numpy.bincount`.
+    """
+
+    name: str
+    inputs: tuple[str, ...]
+    """It is taken if the recipe has any of them, and is NaN otherwise."""
+    channels: int
+    take: Callable[[Site], Floats]
+    margin: float = 0.0
+    """How far from a cell, in metres, a feature can still matter to it."""
+    land_cover_margin: float = 0.0
+    """How far from a cell it reads the land cover."""
+
+
 @dataclass(frozen=True)
 class Level:
     """Means taken on a grid `coarsen` times coarser than the model's, then interpolated to it.
@@ -103,3 +171,5 @@ class Level:
     means: tuple[Mean, ...] = ()
     coarsen: int = 1
     derive: Callable[[Cells], Mapping[str, Floats]] | None = None
+    measures: tuple[Measure, ...] = ()
+    """They reach the formulas among the means, as (channel, cell)."""

@@ -18,7 +18,7 @@ FOLDER = -1
 
 RASTER_SUFFIXES = frozenset(
     {".tif", ".tiff", ".jp2", ".vrt", ".img", ".bil", ".dem", ".hgt", ".asc"}
-    | {".nc", ".nc4", ".cdf", ".hdf", ".zarr"}
+    | {".nc", ".nc4", ".cdf", ".hdf", ".zarr", ".fst", ".fstd"}
 )
 ARCHIVE_SUFFIXES = frozenset({".zip", ".gz", ".tgz", ".tar"})
 _COMPANIONS = frozenset(

@@ -10,6 +10,7 @@ import numpy as np
 
 from surfgrid.errors import InputError
 from surfgrid.sources import mosaic, scaling, timeline
+from surfgrid.sources.components import files_by_component, joined
 from surfgrid.sources.dates import coverage_warning, slots_of
 from surfgrid.sources.files import find_files
 from surfgrid.sources.handles import close_files
@@ -24,6 +25,7 @@ from surfgrid.sources.survey import Entry, survey
 
 __all__ = ["Map", "close_files", "open_map", "open_source", "open_sources"]
 
+_VECTOR_KEYS = {"layer", "height", "storeys", "type", "width", "pixel_size"}
 _WPS_LEGENDS = {"USGS": "usgs", "MODIFIED_IGBP_MODIS_NOAH": "igbp-noah"}
 
 
@@ -32,9 +34,17 @@ def open_sources(
 ) -> tuple[Source, ...]:
     """One source for each pixel grid among the files, to be stacked in this order."""
     with _naming_input(input):
+        if unused := spec.model_fields_set & _VECTOR_KEYS:
+            raise InputError(f"`{min(unused)}` applies to vector files only. Remove it.")
         preset = preset_keys(spec.dataset, input.name)
         request = request_for(spec, preset, input.components)
         files = find_files(spec.paths, base, spec.storage_options)
+        if len(spec.variables) < 2 and (sets := files_by_component(input.components, files)):
+            single, request = replace(input, components=()), request_for(spec, preset)
+            parts = [_source(single, spec, preset, request, None, survey(s, request)) for s in sets]
+            return (joined(input, parts, files),)
+        if not request.usual_variables and input.components:
+            request = replace(request, usual_variables=(input.components,))
         entries = survey(files, request, preset.tiling)
         legend = _legend(input, spec, preset, entries[0], classes, base)
         groups = mosaic.aligned_groups(entries)

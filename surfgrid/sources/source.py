@@ -14,6 +14,43 @@ TimeAxis = Literal["static", "annual", "periods", "months", "own"]
 
 
 @dataclass(frozen=True)
+class Attribute:
+    """Something that a scheme reads of each feature. A length is in metres."""
+
+    name: str
+    kind: Literal["length", "number", "count", "text"]
+    usual_names: tuple[str, ...]
+    """Columns or OpenStreetMap tags, in lower case. The first with a usable value wins."""
+    key: str = ""
+    """The recipe's key that names another column."""
+    valid_range: tuple[float, float] = (-math.inf, math.inf)
+    required: bool = False
+
+
+@dataclass(frozen=True)
+class FeatureType:
+    """What a scheme asks of a vector file."""
+
+    geometries: tuple[Literal["polygon", "line"], ...]
+    """The usual one first."""
+    attributes: tuple[Attribute, ...] = ()
+    layers: tuple[str, ...] = ()
+    """The names that mark the right layer among several."""
+    osm_key: str = ""
+    """The tag that marks these features in OpenStreetMap."""
+
+
+@dataclass(frozen=True)
+class GivenField:
+    """A field that a file may bring ready-made, on cells of the model grid."""
+
+    names: tuple[str, ...]
+    valid_range: tuple[float, float]
+    levels: int = 1
+    required: bool = False
+
+
+@dataclass(frozen=True)
 class Input:
     """An input that a scheme reads.
 
@@ -25,12 +62,16 @@ class Input:
     name: str
     description: str
     units: str = "1"
-    kind: Literal["continuous", "classes"] = "continuous"
+    kind: Literal["continuous", "classes", "features", "subdomains"] = "continuous"
     time: TimeAxis = "static"
     components: tuple[str, ...] = ()
     valid_range: tuple[float, float] = (-math.inf, math.inf)
     fallback: str | None = None
     """What stands in for the input, in words. None makes it required."""
+    features: FeatureType | None = None
+    """For `features`, and for a raster input that may also come as polygons."""
+    fields: tuple[GivenField, ...] = ()
+    """For `subdomains`."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +129,15 @@ class Source:
     warnings: tuple[str, ...] = ()
 
 
-LAND_COVER = Input("land_cover", "Land-cover classes", kind="classes")
+_CLASS_CODE = Attribute(
+    "code", "number", ("covtype", "code", "class", "gridcode", "dn"), "variable", required=True
+)
+LAND_COVER = Input(
+    "land_cover",
+    "Land-cover classes",
+    kind="classes",
+    features=FeatureType(("polygon",), (_CLASS_CODE,), ("land_cover", "landcover")),
+)
 SEA_MASK = Input(
     "sea_mask",
     "Non-zero where water is sea, zero where it is lake",

@@ -58,6 +58,13 @@ class SourceSpec(BaseModel):
     layer: str | None = Field(default=None, description="The layer of a vector file.")
     height: str | None = Field(default=None, description="The attribute with building heights.")
     storeys: str | None = Field(default=None, description="The attribute with storey counts.")
+    type: str | None = Field(
+        default=None, description="The attribute with the types of buildings, roads or rivers."
+    )
+    width: str | None = Field(default=None, description="The attribute with road widths.")
+    pixel_size: FiniteFloat | None = Field(
+        default=None, ge=1, description="Metres, of the pixels that land-cover polygons become."
+    )
 
     @field_validator("path", "legend", "crs", "dates", "select", mode="before")
     @classmethod

@@ -22,7 +22,9 @@ def make_scheme(name, given=None, **options):
 
 def mean_shapes(scheme):
     by_class = (len(scheme.classes.numbers),)
-    return {m.name: by_class * m.by_class + m.shape for m in scheme.levels()[0].means}
+    level = scheme.levels()[0]
+    measures = {m.name: (m.channels,) for m in level.measures}
+    return measures | {m.name: by_class * m.by_class + m.shape for m in level.means}
 
 
 def make_cells(scheme, fractions, lat=45.0, spacing=60e3, relief=None, **means):

@@ -14,6 +14,8 @@ VARIANTS = {
     "gem": ("gem", {}),
     "gem-log": ("gem", {"z0_average": "log"}),
     "gem-drag": ("gem", {"z0_average": "drag"}),
+    "gem-surf": ("gem-surf", {}),
+    "gem-surf-ndvi": ("gem-surf", {"given": facts(1e3, "ndvi"), "z0_average": "drag"}),
     "echam": ("echam", {}),
     "leaf3": ("leaf3", {"given": facts(1e3, "ndvi")}),
     "leaf3-one-patch": ("leaf3", {"patches": 1}),

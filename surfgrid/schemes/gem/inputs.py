@@ -1,6 +1,6 @@
 """What the GEM scheme reads, besides land cover and elevation."""
 
-from surfgrid.sources.source import Input
+from surfgrid.sources.source import Attribute, FeatureType, Input
 
 DEFAULT_SAND = 43.0
 DEFAULT_CLAY = 19.0
@@ -46,6 +46,18 @@ SEA_ICE = Input(
     time="annual",
     valid_range=(0, 1),
     fallback="no ice",
+)
+RIVERS = Input(
+    "rivers",
+    "river lines, and lakes as their shores",
+    kind="features",
+    fallback="the drainage_density input",
+    features=FeatureType(
+        ("line", "polygon"),
+        (Attribute("type", "text", ("waterway", "fclass"), "type"),),
+        ("rivers", "river", "waterways", "streams"),
+        "waterway",
+    ),
 )
 DRAINAGE_DENSITY = Input(
     "drainage_density",

@@ -1,15 +1,15 @@
 """Roughness lengths, in metres. z_ref and z0_topo follow GenPhysX."""
 
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
 
 import numpy as np
 
 from surfgrid.arrays import Floats
 from surfgrid.schemes.blending import drag, roughness_of_drag
 from surfgrid.schemes.common import as_stored
-from surfgrid.schemes.cover import Cover, Members
-from surfgrid.schemes.gem.parameters import ICE, ICE_FREE
+from surfgrid.schemes.cover import Cover, Members, ratio
+from surfgrid.schemes.gem.parameters import ICE, ICE_FREE, URBAN
 from surfgrid.schemes.tables import Table
 
 Average = Literal["arithmetic", "log", "drag"]
@@ -20,17 +20,30 @@ REFERENCE_HEIGHT_RANGE = (10.0, 1500.0)
 THERMAL_RATIO = 0.2
 """z0T / z0m over land and glaciers, as in GEM."""
 
+_AVERAGED: dict[Average, tuple[Callable[[Any], Floats], Callable[[Floats], Floats]]] = {
+    "arithmetic": (np.asarray, np.asarray),
+    "log": (np.log, np.exp),
+    "drag": (drag, roughness_of_drag),
+}
+
 
 def local_roughness(
-    cover: Cover, table: Table, average: Average, members: Members = ICE_FREE
+    cover: Cover,
+    table: Table,
+    average: Average,
+    members: Members = ICE_FREE,
+    town: Floats | None = None,
 ) -> Floats:
-    """z0m_local: the classes' mean of z0, of ln z0 or of drag at 100 m; ice's if there are none."""
-    z0, ice = table["z0m"], table.value(ICE, "z0m")
-    if average == "log":
-        return np.exp(cover.mean(np.log(z0), members, np.log(ice)))
-    if average == "drag":
-        return roughness_of_drag(cover.mean(drag(z0), members, drag(ice)))
-    return cover.mean(z0, members, ice)
+    """z0m_local: the classes' mean of z0, of ln z0 or of drag at 100 m; ice's if there are none.
+
+    `town` is each cell's own length for class 21, in place of the table's.
+    """
+    averaged, inverse = _AVERAGED[average]
+    values, ice = averaged(table["z0m"]), averaged(table.value(ICE, "z0m"))
+    if town is None:
+        return inverse(cover.mean(values, members, ice))
+    natural = cover.sum(values, [number for number in members if number != URBAN])
+    return inverse(ratio(natural + cover[URBAN] * averaged(town), cover.total(members), ice))
 
 
 def reference_height(sss: Floats) -> Floats:

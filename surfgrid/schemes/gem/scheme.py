@@ -1,7 +1,7 @@
 """The `gem` scheme: the paper's quantities, put together."""
 
-from collections.abc import Mapping
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from typing import Annotated, ClassVar
 
 import numpy as np
 import pydantic
@@ -17,8 +17,9 @@ from surfgrid.schemes.common import (
 )
 from surfgrid.schemes.coordinates import PERIOD_COORDINATES, class_coordinates
 from surfgrid.schemes.cover import Cover, ratio
-from surfgrid.schemes.fields import Coordinate
+from surfgrid.schemes.fields import Coordinate, Field, Identity
 from surfgrid.schemes.gem import albedo, inputs, orography, parameters, roughness, vegetation
+from surfgrid.schemes.gem.drainage import STREAMS, drainage_density
 from surfgrid.schemes.gem.emissivity import emissivities
 from surfgrid.schemes.gem.fields import FIELDS
 from surfgrid.schemes.gem.identities import IDENTITIES
@@ -29,6 +30,7 @@ from surfgrid.schemes.gem.soil import SOIL_MEANS, Soil
 from surfgrid.schemes.needs import InputFacts, Level, Mean
 from surfgrid.schemes.scheme import Options, Scheme
 from surfgrid.schemes.tables import Table
+from surfgrid.sources.source import Input
 
 OWN_INPUTS = (
     inputs.NDVI,
@@ -41,11 +43,12 @@ OWN_INPUTS = (
     inputs.DRAINAGE_DENSITY,
 )
 
+SEA_ICE = Mean("sea_ice", ("sea_ice",), over="all")
 MEANS = (
     GREENNESS,
     *albedo.ALBEDO_MEANS,
     *SOIL_MEANS,
-    Mean("sea_ice", ("sea_ice",), over="all"),
+    SEA_ICE,
     Mean("drainage_density", ("drainage_density",)),
 )
 
@@ -75,12 +78,17 @@ def glacier_fraction(cover: Cover) -> Floats:
 class Gem(Scheme[GemOptions]):
     name = "gem"
     title = "Land surface of the GEM atmospheric model"
-    options_type = GemOptions
+    options_type: ClassVar[type[Options]] = GemOptions
     classes = RPN
-    inputs = (*COMMON_INPUTS, *OWN_INPUTS)
-    fields = FIELDS
-    identities = IDENTITIES
-    flags = (*COMMON_FLAGS, *input_flags(*OWN_INPUTS), "albedo_limited", "soil_limited")
+    inputs: ClassVar[tuple[Input, ...]] = (*COMMON_INPUTS, *OWN_INPUTS, inputs.RIVERS)
+    fields: ClassVar[tuple[Field, ...]] = FIELDS
+    identities: ClassVar[tuple[Identity, ...]] = IDENTITIES
+    flags: ClassVar[tuple[str, ...]] = (
+        *COMMON_FLAGS,
+        *input_flags(*OWN_INPUTS),
+        "albedo_limited",
+        "soil_limited",
+    )
     overview = ("dominant_class", "elevation", "lai", "veg", "albedo_ws", "z0m")
 
     def __init__(
@@ -97,24 +105,31 @@ class Gem(Scheme[GemOptions]):
         )
 
     def levels(self) -> tuple[Level, ...]:
-        return (Level(MEANS, self.options.coarsen),)
+        return (Level(MEANS, self.options.coarsen, measures=(STREAMS,)),)
 
     def coordinates(self) -> tuple[Coordinate, ...]:
         return (*class_coordinates(RPN), *PERIOD_COORDINATES)
 
     def fallbacks(self) -> dict[str, str]:
-        """`albedo` is only the second choice after `brdf`, so it has no line of its own."""
+        """A second choice has no line of its own: `albedo`, and `drainage_density`."""
         fallbacks = super().fallbacks()
-        tables = fallbacks.pop("albedo", None)
-        if tables and "brdf" in fallbacks:
-            fallbacks["brdf"] = tables
+        for first, second in (("brdf", "albedo"), ("rivers", "drainage_density")):
+            last_resort = fallbacks.pop(second, None)
+            if last_resort and first in fallbacks:
+                fallbacks[first] = last_resort
         return fallbacks
 
     def derive(self, cells: Cells) -> Mapping[str, Floats]:
+        fields = self.cover_and_orography(cells)
+        cover = Cover(RPN, fields["class_fraction"])
+        local = roughness.local_roughness(cover, self.table, self.options.z0_average)
+        ice_free = [(cells.land_fraction * (1 - glacier_fraction(cover)), local)]
+        return fields | self.blended_roughness(cells, cover, fields["small_scale_std"], ice_free)
+
+    def cover_and_orography(self, cells: Cells) -> dict[str, Floats]:
         fields = derive_common(cells)
         cover = Cover(RPN, fields["class_fraction"])
         dominant = as_stored(cover.fractions).argmax(axis=0)
-        sss = orography.small_scale_std(cells)
         launching_height = orography.launching_height(cells)
         return {
             **fields,
@@ -122,22 +137,23 @@ class Gem(Scheme[GemOptions]):
             "dominant_class": np.array(RPN.numbers, np.float64)[dominant],
             "elevation": cells.relief.filtered,
             "elevation_unfiltered": cells.relief.mean,
-            "small_scale_std": sss,
+            "small_scale_std": orography.small_scale_std(cells),
             "launching_height": launching_height,
             **orography.slope_tensor(cells, launching_height),
-            **self._roughness(cells, cover, sss),
         }
 
-    def _roughness(self, cells: Cells, cover: Cover, sss: Floats) -> dict[str, Floats]:
+    def blended_roughness(
+        self, cells: Cells, cover: Cover, sss: Floats, ice_free: Sequence[tuple[Floats, Floats]]
+    ) -> dict[str, Floats]:
+        """`ice_free` holds the share of the cell and the local length of each kind of such land."""
         land, glacier = cells.land_fraction, glacier_fraction(cover)
         no_sea_ice = cells.lacks("sea_ice")
         cells.flag("sea_ice_default", no_sea_ice & (land < 1))
         sea_ice = np.where(no_sea_ice, inputs.DEFAULT_SEA_ICE, cells.means["sea_ice"])
 
-        local = roughness.local_roughness(cover, self.table, self.options.z0_average)
         ice, water = self.table.value(ICE, "z0m"), self.table.value(SEA, "z0m")
         surfaces: list[tuple[Floats, float | Floats]] = [
-            (land * (1 - glacier), local),
+            *ice_free,
             (land * glacier + (1 - land) * sea_ice, ice),
             ((1 - land) * (1 - sea_ice), water),
         ]
@@ -151,34 +167,38 @@ class Gem(Scheme[GemOptions]):
         }
 
     def derive_land(self, cells: Cells) -> Mapping[str, Floats]:
-        table = self.table
         cover = Cover(RPN, cells.class_fraction)
-        phenology, soil = Phenology.of(cells), Soil.of(cells)
-        glacier = glacier_fraction(cover)
+        high = vegetation.high_cover(cover, self.table)
+        local = roughness.local_roughness(cover, self.table, self.options.z0_average)
+        fields, soil = self.natural_land(cells, cover, Phenology.of(cells), high, local)
+        return fields | self._albedos(cells, cover, fields["veg"], soil, fields["glacier_fraction"])
 
+    def natural_land(
+        self, cells: Cells, cover: Cover, phenology: Phenology, high: Floats, local: Floats
+    ) -> tuple[dict[str, Floats], Floats]:
+        """Given veg_high and z0m_local: all land fields but albedos, and the soil's albedo."""
+        table, soil = self.table, Soil.of(cells)
         crops = vegetation.crop_cover(cover, phenology, self.monthly_crops)
-        low, high = vegetation.low_cover(cover, table, crops), vegetation.high_cover(cover, table)
+        low = vegetation.low_cover(cover, table, crops)
         veg = low + high
-        local = roughness.local_roughness(cover, table, self.options.z0_average)
-        drainage = cells.mean_or_default("drainage_density", inputs.DEFAULT_DRAINAGE_DENSITY)
-        return {
-            "glacier_fraction": glacier,
+        fields = {
+            "glacier_fraction": glacier_fraction(cover),
             "veg_high": high,
             "veg_low": low,
             "veg": veg,
             "veg_crops": crops,
             **leaf_area_indices(cover, phenology, table, self.monthly_lai),
-            **self._albedos(cells, cover, veg, soil.bare("albedo", self.soils), glacier),
             **emissivities(cover, table, veg, soil.bare("emissivity", self.soils)),
             "z0m_local": local,
             "z0t_land": roughness.THERMAL_RATIO * local,
             "z0t_glacier": np.full_like(local, roughness.THERMAL_RATIO * table.value(ICE, "z0m")),
             "sand": soil.sand,
             "clay": soil.clay,
-            "drainage_density": drainage,
+            "drainage_density": drainage_density(cells),
             **vegetation.plant_parameters(cover, table),
             "runoff_b": np.ones_like(local),
         }
+        return fields, soil.bare("albedo", self.soils)
 
     def _albedos(
         self, cells: Cells, cover: Cover, veg: Floats, soil: Floats, glacier: Floats

@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from surfgrid.errors import InputError, SurfgridError
+from surfgrid.grids.librmn import is_standard_file
 from surfgrid.sources.files import ARCHIVE_SUFFIXES, FOLDER, File, is_raster_name, local_file
 from surfgrid.sources.readers.container import Container
 from surfgrid.sources.readers.remote import RangeCache
@@ -24,7 +25,7 @@ _HEADED = (".dem", ".bil", ".img")
 
 
 @contextlib.contextmanager
-def naming(file: object) -> Iterator[None]:
+def naming(file: object, kind: str = "raster") -> Iterator[None]:
     """Turn whatever goes wrong with a file into an InputError that names it."""
     try:
         yield
@@ -38,7 +39,7 @@ def naming(file: object) -> Iterator[None]:
         reason = without_secrets(" ".join(str(error.__cause__ or error).split()))[:200]
         raise InputError(
             f"{file} cannot be read ({reason.rstrip('.')}). It may be truncated, damaged or no "
-            "raster: check `path`, or download it again."
+            f"{kind}: check `path`, or download it again."
         ) from error
 
 
@@ -93,6 +94,10 @@ class OpenFile:
             self.lock = LIBRARY_LOCK
             with self.lock:
                 return Hdf4File(file)
+        if is_standard_file(start):
+            from surfgrid.sources.readers.rpn import RpnFile
+
+            return RpnFile(file)
         if start.lstrip().lower().startswith((b"<!doctype html", b"<html")):
             raise InputError("it is a web page, perhaps a login form. Download the data again.")
         from surfgrid.sources.readers import headerless

@@ -1,0 +1,1 @@
+"""Features: indexed once into the cache, and measured cell by cell."""

@@ -1,0 +1,160 @@
+"""The `gem-surf` scheme: GEM's fields on the natural land, and the town beside them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+import pydantic
+
+from surfgrid.arrays import Floats
+from surfgrid.errors import RecipeError
+from surfgrid.schemes.cells import Cells
+from surfgrid.schemes.cover import Cover
+from surfgrid.schemes.fields import Coordinate
+from surfgrid.schemes.gem import orography, roughness, vegetation
+from surfgrid.schemes.gem.drainage import STREAMS
+from surfgrid.schemes.gem.parameters import NATURAL, RPN, URBAN
+from surfgrid.schemes.gem.phenology import Phenology
+from surfgrid.schemes.gem.scheme import MEANS, SEA_ICE, Gem, GemOptions
+from surfgrid.schemes.gem_surf import inputs, leaf_area, parameters, residential, towns
+from surfgrid.schemes.gem_surf.albedo import albedos
+from surfgrid.schemes.gem_surf.fields import FIELDS, IDENTITIES, LAYER_COORDINATE
+from surfgrid.schemes.gem_surf.footprints import Footprints
+from surfgrid.schemes.gem_surf.subdomains import GIVEN
+from surfgrid.schemes.needs import InputFacts, Level, Mean
+from surfgrid.schemes.tables import Table
+
+OWN_INPUTS = (inputs.BUILDINGS, inputs.ROADS, inputs.POPULATION, inputs.URBANX, inputs.LAI_ECOTYPES)
+
+# `quality` has 32 bits. These two inputs are used only as their annual means.
+_UNFLAGGED = ("soil_wetness_filled_in_time", "sea_ice_filled_in_time")
+OWN_FLAGS = (
+    *("lai_ecotypes_from_neighbour", "lai_ecotypes_default", "population_from_neighbour"),
+    *("buildings_default", "building_height_default", "built_up_redistributed", "urban_limited"),
+)
+
+
+class GemSurfOptions(GemOptions):
+    model_config = pydantic.ConfigDict(use_attribute_docstrings=True)
+
+    coarsen: Annotated[int, pydantic.Field(ge=1, le=64, strict=True)] = 1
+    """Aggregate on a grid this many times coarser than the model's."""
+    roughness_resolution: Annotated[float, pydantic.Field(ge=0, le=100_000)] = 2000.0
+    """The spacing, in metres, of the grid on which z0m is computed; 0 is the model's own."""
+    urban_threshold: Annotated[float, pydantic.Field(ge=0, le=1)] = 0.01
+    """The share of roofs and pavement above which a cell's classes follow its town."""
+    storey_height: Annotated[float, pydantic.Field(gt=0, le=10)] = 3.0
+    """Metres, for buildings that state their storeys and no height."""
+    built_up_beyond_footprints: bool = False
+    """Make towns from built-up land cover beyond the footprints, even with no population."""
+    urban_table: Annotated[Table | None, parameters.URBAN_TABLE] = None
+    """A CSV file to replace the parameters of the urban classes."""
+    road_table: Annotated[Table | None, parameters.ROAD_TABLE] = None
+    """A CSV file to replace the widths of the types of road."""
+
+
+class GemSurf(Gem):
+    name = "gem-surf"
+    title = "Land surface and towns of GEM-Surf"
+    options_type = GemSurfOptions
+    options: GemSurfOptions
+    inputs = (*Gem.inputs, *OWN_INPUTS)
+    fields = FIELDS
+    identities = IDENTITIES
+    flags = (*(flag for flag in Gem.flags if flag not in _UNFLAGGED), *OWN_FLAGS)
+    overview = ("dominant_class", "building_fraction", "elevation", "lai", "albedo_ws", "z0m")
+
+    def __init__(
+        self, options: GemSurfOptions, given: Mapping[str, InputFacts], spacing: float
+    ) -> None:
+        super().__init__(options, given, spacing)
+        if "urbanx" in given and options.coarsen > 1:
+            raise RecipeError("Sub-domains are taken cell for cell. Remove the option `coarsen`.")
+        self.urban_table = options.urban_table or parameters.URBAN_TABLE.bundled
+        self.road_table = options.road_table or parameters.ROAD_TABLE.bundled
+        self.roughness_factor = round(options.roughness_resolution / spacing)
+        self.has_roughness_level = self.roughness_factor > options.coarsen
+
+    def levels(self) -> tuple[Level, ...]:
+        footprints = Footprints(self.urban_table, self.road_table, self.options.storey_height)
+        measures = (footprints.measure, residential.CENSUS, GIVEN)
+        ecotypes = leaf_area.EXTREMES if "ndvi" in self.given else leaf_area.CLIMATOLOGY
+        coarsen = self.options.coarsen
+        means: tuple[Mean, ...] = (*MEANS, ecotypes)
+        if coarsen == 1 and self.given.keys() & {"buildings", "roads", "urbanx"}:
+            # A quay or a bridge makes land of what the land cover has as water.
+            means = tuple(replace(mean, over="all") for mean in means)
+        fine = Level((*means, residential.DENSITY), coarsen, measures=(*measures, STREAMS))
+        if not self.has_roughness_level:
+            return (fine,)
+        wide = (SEA_ICE, residential.DENSITY)
+        return fine, Level(wide, self.roughness_factor, self._wide_roughness, measures)
+
+    def coordinates(self) -> tuple[Coordinate, ...]:
+        return (*super().coordinates(), LAYER_COORDINATE)
+
+    def fallbacks(self) -> dict[str, str]:
+        """Sub-domains are another way to give towns, and footprints leave nothing to people."""
+        needless = ("urbanx", *["population"] * ("buildings" in self.given))
+        return {name: text for name, text in super().fallbacks().items() if name not in needless}
+
+    def _with_town(self, cells: Cells) -> tuple[Cells, towns.Town]:
+        trusts = "buildings" in self.given and not self.options.built_up_beyond_footprints
+        town, fractions = towns.survey(
+            cells, self.urban_table, self.options.urban_threshold, trusts
+        )
+        land, water = (towns.total(fractions[rows]) for rows in (RPN.is_land, ~RPN.is_land))
+        return replace(cells, class_fraction=fractions, land_fraction=land / (land + water)), town
+
+    def _own_roughness(self, cells: Cells, town: towns.Town) -> dict[str, Floats]:
+        cover, sss = Cover(RPN, cells.class_fraction), orography.small_scale_std(cells)
+        natural = roughness.local_roughness(cover, self.table, self.options.z0_average, NATURAL)
+        z0_town = towns.canopy(cells, town, self.urban_table)["z0_town"]
+        ice_free = [(cover.total(NATURAL), natural), (cover[URBAN], z0_town)]
+        return self.blended_roughness(cells, cover, sss, ice_free)
+
+    def _wide_roughness(self, cells: Cells) -> dict[str, Floats]:
+        own = self._own_roughness(*self._with_town(cells))
+        return {"ln_z0m": np.log(own["z0m"]), "z0_topo": own["z0_topo"], "z_ref": own["z_ref"]}
+
+    def derive(self, cells: Cells) -> Mapping[str, Floats]:
+        cells, town = self._with_town(cells)
+        fields = self.cover_and_orography(cells) | {
+            "natural_fraction": 1 - town.urban,
+            "building_fraction": town.building,
+            "paved_fraction": town.paved,
+        }
+        fields |= self._own_roughness(cells, town)
+        if self.has_roughness_level:
+            wide = cells.means
+            for name, values in (
+                ("z0m", np.exp(wide["ln_z0m"])),
+                ("z0_topo", wide["z0_topo"]),
+                ("z_ref", wide["z_ref"]),
+            ):
+                fields[name] = np.where(np.isnan(values), fields[name], values)
+        return fields
+
+    def derive_land(self, cells: Cells) -> Mapping[str, Floats]:
+        cells, town = self._with_town(cells)
+        fields = towns.canopy(cells, town, self.urban_table)
+        for each in parameters.MATERIALS:
+            layers = towns.material(town, self.urban_table, each)
+            fields[each.name] = layers if each.layers > 1 else layers[0]
+        urban = (fields["albedo_road"] + fields["albedo_wall"] + fields["albedo_roof"]) / 3
+
+        cover, phenology = Cover(RPN, cells.class_fraction), Phenology.of(cells)
+        high = vegetation.high_cover(cover, self.table, NATURAL)
+        local = roughness.local_roughness(
+            cover, self.table, self.options.z0_average, town=fields["z0_town"]
+        )
+        natural, soil = self.natural_land(cells, cover, phenology, high, local)
+        return {
+            **natural,
+            **leaf_area.downscaled_leaf_area(cells, cover, phenology, natural),
+            **albedos(cells, cover, self.table, natural["veg"], soil, urban),
+            **fields,
+            "albedo_urban": urban,
+            "z0t_town": roughness.THERMAL_RATIO * fields["z0_town"],
+        }

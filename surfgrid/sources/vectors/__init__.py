@@ -1,0 +1,1 @@
+"""Vector files: finding them, describing them, and reading their features in batches."""

@@ -1,0 +1,142 @@
+"""Which paths are vector files, and a local copy of each for the libraries."""
+
+import contextlib
+import glob
+import sqlite3
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from surfgrid.errors import InputError
+from surfgrid.sources.files import File, find_files, local_file, suffix_of
+from surfgrid.sources.spec import SourceSpec
+from surfgrid.storage import Location, is_url
+
+PARQUET = (".parquet", ".geoparquet")
+OSM = (".pbf", ".osm")
+_SUFFIXES = (".gpkg", ".shp", ".geojson", ".geojsonl", ".fgb", ".gdb", *PARQUET, *OSM)
+_SHAPEFILE_PARTS = ("shx", "dbf", "prj", "cpg")
+
+
+class VectorFile(NamedTuple):
+    file: File
+    parts: tuple[File, ...] = ()
+    """The other files of a shapefile."""
+
+
+def names_vectors(spec: SourceSpec, base: Path) -> bool:
+    """Whether an input that may be a raster or features is features."""
+    if spec.layer:
+        return True
+    first = spec.paths[0]
+    if is_url(first):
+        return suffix_of(Location.of(first).name) in (*_SUFFIXES, ".json")
+    # A folder of rasters often has an index of its tiles, which is not the input.
+    with contextlib.suppress(InputError):
+        if _local(first, base).is_dir() and find_files([first], base, {}):
+            return all(
+                _is_vector(Path(each.location.url)) for each in find_files([first], base, {})
+            )
+    found = _local_matches(first, base)
+    return bool(found) and all(_is_vector(path) or path.suffix == ".json" for path in found)
+
+
+def find_vector_files(spec: SourceSpec, base: Path) -> list[VectorFile]:
+    files: dict[Location, File] = {}
+    for text in spec.paths:
+        if is_url(text):
+            found = find_files([text], base, spec.storage_options)
+            found = [file for file in found if file.suffix not in (".shx", ".sbn", ".sbx", ".qix")]
+        else:
+            found = [local_file(str(path)) for path in _local_matches(text, base)]
+        if not found:
+            raise InputError(
+                f"No vector file matches {Location.of(text, base=base)}. Check `path`."
+            )
+        files |= {file.location: file for file in found}
+    return [VectorFile(file, _shapefile_parts(file)) for file in files.values()]
+
+
+def _local(text: str, base: Path) -> Path:
+    return base.absolute() / Path(text.removeprefix("file://")).expanduser()
+
+
+def _local_matches(text: str, base: Path) -> list[Path]:
+    path = _local(text, base)
+    if path.is_file() or (path.suffix == ".gdb" and path.is_dir()):
+        return [path]
+    if path.is_dir():
+        return sorted(filter(_is_vector, path.rglob("*")))
+    pattern = str(Path(text.removeprefix("file://")).expanduser())
+    names = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207
+    matches = (base.absolute() / name for name in sorted(names))
+    return [each for each in matches if _is_vector(each) or each.suffix == path.suffix]
+
+
+def _is_vector(path: Path) -> bool:
+    suffix = suffix_of(path.name)
+    with contextlib.suppress(OSError, zipfile.BadZipFile, sqlite3.Error):
+        if suffix == ".zip":
+            return bool(_zipped_vectors(path))
+        if suffix == ".gpkg":  # which may hold rasters instead
+            with contextlib.closing(
+                sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)
+            ) as db:
+                return ("features",) in db.execute("SELECT data_type FROM gpkg_contents")
+    return suffix in _SUFFIXES and not path.name.startswith(".")
+
+
+def _zipped_vectors(path: Path) -> list[str]:
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    return [name for name in names if suffix_of(name) in _SUFFIXES and "__MACOSX" not in name]
+
+
+def _shapefile_parts(file: File) -> tuple[File, ...]:
+    if file.suffix != ".shp":
+        return ()
+    parts = []
+    for suffix in _SHAPEFILE_PARTS:
+        for spelling in (suffix, suffix.upper()):
+            location = file.location.parent / f"{file.name[:-3]}{spelling}"
+            if location.exists():
+                parts += find_files([location.url], Path(), location.options)
+                break
+    return tuple(parts)
+
+
+@contextlib.contextmanager
+def local_copy(vector: VectorFile) -> Iterator[str]:
+    """The name by which GDAL opens the file. A remote one is downloaded for the while."""
+    with tempfile.TemporaryDirectory(prefix="surfgrid-") as folder:
+        path = Path(vector.file.location.url)
+        if not vector.file.location.is_local:
+            for file in (vector.file, *vector.parts):
+                _download(file.location, Path(folder, file.name))
+            path = Path(folder, vector.file.name)
+        if vector.file.suffix == ".zip" and len(inside := _zipped_vectors(path)) == 1:
+            yield f"/vsizip/{path}/{inside[0]}"
+        else:
+            yield str(path)
+
+
+def _download(location: Location, target: Path) -> None:
+    location.retrying(lambda: location.fs.get_file(location.url, str(target)))
+
+
+def refuse_changed(vector: VectorFile) -> None:
+    for file in (vector.file, *vector.parts):
+        location = file.location
+        now = (
+            local_file(location.url)
+            if location.is_local
+            else find_files([location.url], Path(), location.options)[0]
+        )
+        # Network file systems differ in the precision of their times.
+        slack = 10**9 if location.is_local and not now.version * file.version % 10**9 else 0
+        if now.size != file.size or abs(now.version - file.version) > slack:
+            raise InputError(
+                f"{file} changed during the run. Run the same command again when it is final."
+            )

@@ -1,0 +1,179 @@
+"""A vector input, validated from metadata, and its features in batches."""
+
+import contextlib
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from surfgrid.arrays import Array, Floats
+from surfgrid.errors import InputError, suggestion
+from surfgrid.grids.frames import Frame, Spherical
+from surfgrid.sources.legend import LandClasses, Legend, legend_names, load_legend
+from surfgrid.sources.placement import frame_of
+from surfgrid.sources.presets import preset_keys
+from surfgrid.sources.readers.container import MissingCrsError, truncated
+from surfgrid.sources.readers.formats import naming
+from surfgrid.sources.source import LAND_COVER, Attribute, FeatureType, Input
+from surfgrid.sources.spec import SourceSpec
+from surfgrid.sources.vectors.attributes import read_attribute
+from surfgrid.sources.vectors.files import VectorFile, find_vector_files, refuse_changed
+from surfgrid.sources.vectors.layers import TAGS, LayerFacts, describe_layer, library, read_batches
+from surfgrid.sources.vectors.repair import sound_geometries
+
+_KEYS = ("path", "dataset", "crs", "credit", "storage_options", "layer")
+_LAND_COVER_KEYS = ("legend", "nodata_is_sea", "pixel_size")
+
+
+@dataclass(frozen=True)
+class VectorLayer:
+    vector: VectorFile
+    facts: LayerFacts
+    frame: Frame
+    names: Mapping[str, tuple[str, ...]]
+    """For each attribute, the columns or OpenStreetMap tags that may hold it."""
+
+
+@dataclass(frozen=True)
+class VectorSource:
+    input: Input
+    label: str
+    layers: tuple[VectorLayer, ...]
+    fingerprint: str
+    spec: SourceSpec
+    credit: str = ""
+    legend: Legend | None = None
+
+    @property
+    def type(self) -> FeatureType:
+        assert self.input.features is not None
+        return self.input.features
+
+    def batches(
+        self, layer: VectorLayer, words: dict[str, int], counts: Counter[str]
+    ) -> Iterator[tuple[Array, Floats]]:
+        """Sound geometries and their values (feature, attribute). `counts` tells of the rest."""
+        attributes, shapely = self.type.attributes, library("shapely")
+        names = [name for each in layer.names.values() for name in each]
+        columns = list(dict.fromkeys(n if n in layer.facts.columns else TAGS for n in names))
+        with _naming_input(self.input), naming(layer.vector.file, "vector file"):
+            rows = 0
+            for wkb, batch in read_batches(layer.vector, layer.facts, columns):
+                shapes, repaired = sound_geometries(wkb, layer.frame, self.type.geometries)
+                kept, values = ~shapely.is_missing(shapes), np.empty((len(wkb), len(attributes)))
+                for k, each in enumerate(attributes):
+                    values[:, k], bad = read_attribute(batch, each, layer.names[each.name], words)
+                    counts["unusable values"] += int(bad.sum())
+                    if each.required:
+                        kept &= ~np.isnan(values[:, k])
+                rows += len(wkb)
+                counts.update(read=len(wkb), skipped=int((~kept).sum()))
+                counts.update(repaired=int((repaired & kept).sum()))
+                yield shapes[kept], values[kept]
+            refuse_changed(layer.vector)
+            if rows < (layer.facts.count or 0) and layer.vector.file.suffix != ".shp":
+                raise InputError(
+                    f"only {rows:,} of its {layer.facts.count:,} features can be read. "
+                    "Download it again."
+                )
+
+
+def open_vectors(
+    input: Input, spec: SourceSpec, base: Path, classes: LandClasses | None = None
+) -> VectorSource:
+    assert input.features is not None
+    is_land_cover = input.name == LAND_COVER.name
+    with _naming_input(input):
+        known = (*_KEYS, *(each.key for each in input.features.attributes))
+        if unused := spec.model_fields_set - {*known, *_LAND_COVER_KEYS * is_land_cover}:
+            raise InputError(f"`{min(unused)}` does not apply to these features. Remove it.")
+        preset = preset_keys(spec.dataset, input.name)
+        files = find_vector_files(spec, base)
+        layers = tuple(_layer(input.features, spec, file, is_land_cover) for file in files)
+        legend = None
+        if is_land_cover and classes is not None:
+            if not (name := spec.legend or preset.legend):
+                raise InputError(
+                    f"{files[0].file}: the meaning of its codes is unknown. Set `dataset`, or set "
+                    f"`legend` to a CSV file or one of: {', '.join(legend_names(classes))}."
+                )
+            legend = load_legend(name, classes, base)
+    # Only plain values, so that a later release finds the same digest.
+    what = (
+        input.features.geometries,
+        [(each.name, each.kind, each.valid_range) for each in input.features.attributes],
+        [
+            (
+                [
+                    (str(file), file.size, file.version)
+                    for file in (it.vector.file, *it.vector.parts)
+                ],
+                (it.facts.name, it.facts.where, spec.crs, dict(it.names)),
+            )
+            for it in layers
+        ],
+    )
+    others = f" and {len(files) - 1} more" if len(files) > 1 else ""
+    label = f"{input.name} ({files[0].file.name}{others})"
+    fingerprint = hashlib.sha256(repr(what).encode()).hexdigest()[:32]
+    return VectorSource(
+        input, label, layers, fingerprint, spec, spec.credit or preset.credit, legend
+    )
+
+
+@contextlib.contextmanager
+def _naming_input(input: Input) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"[inputs.{input.name}] {error}") from error
+
+
+def _layer(
+    wanted: FeatureType, spec: SourceSpec, vector: VectorFile, needs_bounds: bool
+) -> VectorLayer:
+    with naming(vector.file, "vector file"):
+        _refuse_short_shapefile(vector)
+        facts = describe_layer(vector, wanted, spec.layer, needs_bounds)
+        if facts.geometries and not set(facts.geometries) & set(wanted.geometries):
+            raise InputError(
+                f"it holds {facts.geometries[0]}s, not {' or '.join(wanted.geometries)}s. "
+                "Check `path` and `layer`."
+            )
+        if not (crs := spec.crs or facts.crs):
+            raise MissingCrsError
+        frame = frame_of(crs)
+        if isinstance(frame, Spherical) and facts.bounds:
+            west, south, east, north = map(abs, facts.bounds)
+            if min(west, east) > 360 or min(south, north) > 90:
+                raise InputError("its coordinates are not degrees. Set `crs` to their system.")
+        names = {each.name: _names(each, spec, facts) for each in wanted.attributes}
+    return VectorLayer(vector, facts, frame, names)
+
+
+def _refuse_short_shapefile(vector: VectorFile) -> None:
+    """GDAL reads the missing end of a shapefile as features with no geometry."""
+    file = vector.file
+    if file.suffix == ".shp":
+        expected = 2 * int.from_bytes(file.location.read(24, 28), "big")
+        if file.size < expected:
+            raise truncated(file.size, expected)
+
+
+def _names(attribute: Attribute, spec: SourceSpec, facts: LayerFacts) -> tuple[str, ...]:
+    columns = {name.lower(): name for name in facts.columns} | {n: n for n in facts.columns}
+    stated = getattr(spec, attribute.key) if attribute.key else None
+    asked = attribute.usual_names if stated is None else stated
+    names = tuple(
+        columns.get(name) or columns.get(name.lower(), name)
+        for name in ([asked] if isinstance(asked, str) else asked)
+        if name in columns or name.lower() in columns or TAGS in columns
+    )
+    if not names and (stated or attribute.required):
+        fix = suggestion(str(stated or ""), facts.columns) if facts.columns else "it has none."
+        lacks = f"'{stated}'" if stated else f"that is known to hold the {attribute.name}"
+        raise InputError(f"it has no attribute {lacks}. For `{attribute.key}`, {fix}")
+    return names
