@@ -25,7 +25,7 @@ from surfgrid.pipeline.tasks import Executor, Task
 from surfgrid.pipeline.vectors.indexing import build_index
 from surfgrid.pipeline.vectors.telling import feature_counts, indexing_warnings
 from surfgrid.schemes.scheme import Scheme
-from surfgrid.storage import concurrently, is_partial
+from surfgrid.storage import Location, concurrently, is_partial
 
 _ABANDONED_SECONDS = 3600
 
@@ -51,15 +51,15 @@ class Stages:
         }
         output.finish(self.job, closing)
 
-    def index(self) -> None:
+    def index(self, read_later: tuple[Location, ...]) -> None:
+        """Workers are vetted at the first tasks, so these also name what ingest will read."""
         if not (indexes := self.job.indexes):
             return
-        tasks = [
-            Task(f"index-{index.source.input.name}", (n,), _index, (n,), (first.file.location,))
-            for n, index in enumerate(indexes)
-            for first in [index.source.layers[0].vector]
-            if not index.record.exists()
-        ]
+        tasks = []
+        for n, index in enumerate(indexes):
+            if not index.record.exists():
+                reads = (index.source.layers[0].vector.file.location, *read_later)
+                tasks.append(Task(f"index-{index.source.input.name}", (n,), _index, (n,), reads))
         for _ in self._run("index", len(indexes), tasks):
             pass
         for index in indexes:
@@ -67,7 +67,6 @@ class Stages:
                 self.observer.warn(warning)
 
     def ingest(self) -> None:
-        self.index()
         job, tasks, total = self.job, [], 0
         lacking: dict[int, list[Index]] = {}
         for index, present in enumerate(concurrently(_open_cache, job.sources)):
@@ -77,6 +76,7 @@ class Stages:
             lacking[index] = [s for s in needed if cached.values.shard_key(s) not in present]
             name, files = f"ingest-{cached.source.input.name}", first_file(cached)
             tasks += [Task(name, (index, *s), _ingest, (index, s), files) for s in lacking[index]]
+        self.index(tuple(dict.fromkeys(file for task in tasks for file in task.reads)))
         for _ in self._run("ingest", total, tasks):
             pass
         drop_changed(job, lacking)

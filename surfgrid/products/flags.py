@@ -10,7 +10,13 @@ _STAND_INS = {
     "from_neighbour": "{} had no data here, so a nearby cell's value was taken",
     "default": "{} was absent or had no data nearby, so its fallback was used",
 }
-_UNRESOLVED = "the elevation's pixels are over half a cell wide, too coarse to show subgrid relief"
+_OTHERS = {
+    "orography_unresolved": (
+        "the elevation's pixels are over half a cell wide, too coarse to show subgrid relief"
+    ),
+    "building_height_default": "a building had no height or storeys, so its class's was used",
+    "built_up_redistributed": "built-up land cover with no town was shared among the other classes",
+}
 
 
 def input_of(flag: str, scheme: type[Scheme[Any]]) -> Input | None:
@@ -26,4 +32,4 @@ def flag_meaning(flag: str, scheme: type[Scheme[Any]]) -> str:
         return _STAND_INS[flag.removeprefix(f"{wanted.name}_")].format(wanted.name)
     if flag.endswith("_limited"):
         return f"{flag.removesuffix('_limited')} values were held within their limits"
-    return _UNRESOLVED if flag == "orography_unresolved" else flag.replace("_", " ")
+    return _OTHERS.get(flag, flag.replace("_", " "))

@@ -1,5 +1,6 @@
 """Sums and means of class parameters, weighted by the class fractions of cells."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,4 +50,9 @@ class Cover:
         seasonal_class_sum(self.fractions, self._rows(members), series, where, out)
 
     def _rows(self, members: Members) -> Integers:
-        return np.array([self.classes.index(number) for number in members], dtype=np.int64)
+        return _rows_of(self.classes.numbers, tuple(members))
+
+
+@functools.cache
+def _rows_of(numbers: tuple[int, ...], members: tuple[int, ...]) -> Integers:
+    return np.array([numbers.index(number) for number in members], dtype=np.int64)

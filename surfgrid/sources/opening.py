@@ -131,6 +131,11 @@ def _source(
         factor = scaling.unit_factor(input.units, entries, spec, preset)
         if factor is None:
             factor, doubt = scaling.unstated_factor(input.units, entries, raster, scale, offset)
+            if input.units == "km-2" and spec.scale is None:
+                doubt = (
+                    'its values are taken as people per km². Set `units = "1/km2"` to confirm '
+                    "it, or `scale` to 1 over a pixel's km² if they are counts."
+                )
         scale, offset = scale * factor, offset * factor
 
     slots = slots_of(moments, spec.composite_days or preset.composite_days) if moments else ()

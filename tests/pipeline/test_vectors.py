@@ -142,6 +142,30 @@ def test_a_damaged_index_is_reported_and_then_made_again(tmp_path, name, damage)
     synthetic.assert_same_bytes(first, synthetic.run(table))
 
 
+@pytest.mark.parametrize(
+    ("name", "part"),
+    [
+        ("b.shp", "b.dbf"),
+        ("b.shp", "b.shx"),
+        *((f"b.{n}",) * 2 for n in ("geojsonl", "gpkg", "fgb")),
+    ],
+)
+def test_a_truncated_file_is_refused(tmp_path, name, part):
+    houses = [box(k, 0, k + 0.5, 9) for k in range(700)]
+    file = write_vectors(tmp_path / name, houses, to="EPSG:4326", height=np.full(700, 9.0))
+    content = (tmp_path / part).read_bytes()
+    (tmp_path / part).write_bytes(content[: len(content) * 9 // 10])
+    with pytest.raises(InputError, match="truncated"):
+        towns.run(tmp_path, buildings=file)
+
+
+def test_a_truncated_osm_extract_is_refused(tmp_path, real_data):
+    content = (real_data / "urban" / "Helsinki.osm.pbf").read_bytes()
+    (tmp_path / "cut.osm.pbf").write_bytes(content[:-100])
+    with pytest.raises(InputError, match=f"{len(content):,} are expected"):
+        plan(tmp_path, buildings=str(tmp_path / "cut.osm.pbf"))
+
+
 def test_an_index_is_made_once_and_follows_its_file(tmp_path, monkeypatch):
     table = towns.recipe(tmp_path, buildings=write_vectors(tmp_path / "b.gpkg", [HOUSE]))
     table["cache"] = f"memory://{tmp_path}/cache"
@@ -162,7 +186,8 @@ def test_the_same_bytes_for_any_tiling_sites_and_workers(tmp_path, monkeypatch):
     grid = synthetic.rotated([46, 287, 50, 17], 12, 0.002)
     table = towns.recipe(tmp_path, cover, on=grid, rivers=inputs["roads"], **inputs)
     whole = synthetic.run(table)
-    synthetic.assert_same_bytes(whole, synthetic.run(table, tile=5, workers=2, overwrite=True))
+    cold = {**table, "cache": str(tmp_path / "empty")}
+    synthetic.assert_same_bytes(whole, synthetic.run(cold, tile=5, workers=2, overwrite=True))
     monkeypatch.setattr(measuring, "_MOST_POINTS", 0)
     monkeypatch.setattr(measuring, "_SMALLEST_SITE", 700)
     synthetic.assert_same_bytes(whole, synthetic.run(table, tile=7, overwrite=True))

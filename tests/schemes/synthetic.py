@@ -6,6 +6,7 @@ import numpy as np
 
 from surfgrid.schemes import scheme_named
 from surfgrid.schemes.cells import Cells, Relief
+from surfgrid.schemes.gem_surf import footprints, subdomains
 from surfgrid.schemes.needs import InputFacts
 from surfgrid.seasons import MONTH_DAYS
 
@@ -144,8 +145,25 @@ def awkward_cells(scheme, size=1500, seed=0):
         height = np.where(rng.random(size) < 0.5, rng.uniform(0, 100, size), np.nan)
         means["canopies"] = scheme.canopies.of_cells(fractions, lai, height)
         means["moments"] = scheme.moments.of_cells(lai, height)
+    if "footprints" in mean_shapes(scheme):
+        means |= awkward_towns(rng, fractions)
     cells = make_cells(scheme, fractions, rng.uniform(-90, 90, size), spacing, relief, **means)
     return replace(cells, domain_sums=scheme.sum_over_domain(cells))
+
+
+def awkward_towns(rng, fractions):
+    """From none to the whole cell, and sub-domains over some. Water cells stay water."""
+    size, land = fractions.shape[1], fractions[3:].any(axis=0)
+    urban = np.clip(rng.uniform(-0.5, 1.1, size), 0, 1) ** 3 * land
+    areas = rng.random((footprints.AREAS.stop, size)) ** 8 + 1e-9
+    areas[1] = 0
+    areas *= urban / areas.sum(axis=0)
+    roofs = areas[:7].sum(axis=0)
+    heights, walls = rng.uniform(4.5, 90, size), rng.uniform(0, 8, size)
+    others = [roofs * heights, roofs * walls, roofs / 2, rng.random(size) < 0.5]
+    given = rng.random((subdomains.GIVEN.channels, size))
+    given[0], given[:, (rng.random(size) < 0.8) | ~land] = 1, np.nan
+    return {"footprints": np.vstack([areas, *others, urban * fractions]), "urbanx": given}
 
 
 MEAN_RANGES = {"greenness": (0, 1), "brdf": (-0.1, 0.9)}

@@ -104,6 +104,10 @@ class WindowSite:
         listed = (box for reader in self._readers[name] for box in reader.contents["extents"])
         extents = np.array([box for box in listed if box]).reshape(-1, 4)
         within = np.zeros(self.size, bool)
+        west, south, east, north = self._box
+        holds = (west - extents[:, 0]) % 360 + east - west < extents[:, 2] - extents[:, 0]
+        if (holds & (extents[:, 1] < south) & (extents[:, 3] > north)).any():
+            return ~within
         if len(extents := extents[overlaps(extents, self._box)]):
             lon, lat = self._lattice.centres(self._window)
             points = np.stack([lon, lat, lon, lat]).reshape(4, -1).T

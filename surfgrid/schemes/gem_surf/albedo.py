@@ -22,7 +22,7 @@ def albedos(
     natural_land = cover.total((ICE, *NATURAL))
     glacier = ratio(cover[ICE], natural_land)
     towns = np.flatnonzero(cover[URBAN] > 0)
-    share = (cover[URBAN] / (cover[URBAN] + natural_land))[towns]
+    share = cover[URBAN][towns] / (cover[URBAN] + natural_land)[towns]
     fields = {}
     for sky in albedo.SKIES:
         leaves = albedo.leaf_albedo(cover, table, sky, VEGETATED)

@@ -86,7 +86,7 @@ URBAN_FIELDS = (
 
 _DESCRIPTIONS = {
     "veg": "cover of all vegetation on the natural land",
-    "z0m": "roughness length for momentum, with orography and towns, over about 2 km",
+    "z0m": "roughness length for momentum, with orography and towns",
 }
 FIELDS = (
     *(replace(f, description=_DESCRIPTIONS.get(f.name, f.description)) for f in gem_fields.FIELDS),

@@ -1,10 +1,11 @@
 """A cell's town, from all that is known of it, and the land classes made consistent with it."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
-from surfgrid.arrays import Floats, Mask
+from surfgrid.arrays import Floats, Integers, Mask
 from surfgrid.kernels.class_sums import class_sum
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.cover import ratio
@@ -45,16 +46,20 @@ class Town:
     def urban(self) -> Floats:
         return np.minimum(self.building + self.paved, 1)
 
+    @functools.cached_property
+    def built(self) -> tuple[Integers, Floats, Floats]:
+        """The cells with roofs or pavement that no sub-domain gave, and those two for them."""
+        cells = np.flatnonzero(total(self.roofs) + total(self.pavement) > 0)
+        return cells, self.roofs.take(cells, axis=1), self.pavement.take(cells, axis=1)
+
     def given_or(self, name: str, own: Floats) -> Floats:
         """(level, cell). A cell that a sub-domain covers in part mixes the two."""
         if self.given is None:
             return own
         values = self.given[CHANNELS[name]]
-        weight = np.where(self._has_own(), self.given[0], 1)
+        weight, shared = np.ones(self.building.size), self.built[0]
+        weight[shared] = self.given[0, shared]
         return np.where(np.isnan(values), own, own + weight * (values - own))
-
-    def _has_own(self) -> Mask:
-        return total(self.roofs) + total(self.pavement) > 0
 
 
 def survey(
@@ -173,16 +178,16 @@ def canopy(cells: Cells, town: Town, table: Table) -> dict[str, Floats]:
 
 def material(town: Town, table: Table, wanted: Material) -> Floats:
     """(layer, cell): the classes' mean by area. A cell with no such surface is residential."""
-    areas = {"road": town.pavement, "cell": None}.get(wanted.surface, town.roofs)
-    values = np.empty((wanted.layers, town.building.size))
-    for layer, column in zip(values, wanted.columns, strict=True):
-        by_class = table[column]
-        rows = np.flatnonzero(~np.isnan(by_class))
-        if areas is None:
-            layer[:] = sum(class_sum(it, rows, by_class) for it in (town.roofs, town.pavement))
-        elif (by_class[rows] == by_class[0]).all():
-            layer[:] = by_class[0]
-        else:
-            weight = class_sum(areas, rows, np.ones(len(areas)))
-            layer[:] = ratio(class_sum(areas, rows, by_class), weight, by_class[0])
-    return np.clip(town.given_or(wanted.name, values), *wanted.limits)
+    by_layer = [table[column] for column in wanted.columns]
+    is_flux = wanted.surface == "cell"
+    usual = [[0.0 if is_flux else by_class[0]] for by_class in by_layer]
+    values = np.repeat(np.clip(usual, *wanted.limits), town.building.size, axis=1)
+    cells, roofs, pavement = town.built
+    if cells.size:
+        areas = {"road": pavement, "cell": roofs + pavement}.get(wanted.surface, roofs)
+        rows = np.flatnonzero(~np.isnan(by_layer[0]))
+        weight = np.ones(cells.size) if is_flux else class_sum(areas, rows, np.ones(len(areas)))
+        for layer, by_class in zip(values, by_layer, strict=True):
+            mean = ratio(class_sum(areas, rows, by_class), weight, by_class[0])
+            layer[cells] = mean.clip(*wanted.limits)
+    return values if town.given is None else town.given_or(wanted.name, values).clip(*wanted.limits)

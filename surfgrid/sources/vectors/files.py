@@ -35,10 +35,8 @@ def names_vectors(spec: SourceSpec, base: Path) -> bool:
         return suffix_of(Location.of(first).name) in (*_SUFFIXES, ".json")
     # A folder of rasters often has an index of its tiles, which is not the input.
     with contextlib.suppress(InputError):
-        if _local(first, base).is_dir() and find_files([first], base, {}):
-            return all(
-                _is_vector(Path(each.location.url)) for each in find_files([first], base, {})
-            )
+        if _local(first, base).is_dir():
+            return all(_is_vector(Path(it.location.url)) for it in find_files([first], base, {}))
     found = _local_matches(first, base)
     return bool(found) and all(_is_vector(path) or path.suffix == ".json" for path in found)
 

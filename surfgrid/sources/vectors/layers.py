@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -14,6 +15,7 @@ import pyproj
 from surfgrid.errors import InputError, import_extra, suggestion
 from surfgrid.sources.source import FeatureType
 from surfgrid.sources.vectors.files import OSM, PARQUET, VectorFile, local_copy
+from surfgrid.sources.vectors.truncation import refuse_truncated
 
 BATCH = 20_000
 TAGS = "other_tags"
@@ -43,6 +45,8 @@ def describe_layer(
 ) -> LayerFacts:
     library("shapely"), library("pyarrow")
     with local_copy(vector) as path:
+        if vector.file.suffix != ".zip":
+            refuse_truncated(Path(path))
         if vector.file.suffix in PARQUET:
             return _describe_parquet(path, needs_bounds)
         with _gdal() as pyogrio:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
-from surfgrid.grids.frames import Frame
+from surfgrid.grids.frames import GEOGRAPHIC, Frame, Spherical
 from surfgrid.sources.features import LONGEST_EDGE, Shapes, bounds_of
 from surfgrid.sources.vectors.layers import library
 
@@ -22,7 +22,7 @@ def sound_geometries(wkb: Array, frame: Frame, kinds: Sequence[str]) -> tuple[Ar
         if (shapely.has_z(shapes) | shapely.has_m(shapes)).any():
             shapes = shapely.force_2d(shapes)
         _drop_unplaceable(shapes, frame)
-        if not hasattr(frame, "crs"):
+        if isinstance(frame, Spherical):
             _join_across_date_line(shapes)
         broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
         shapes[broken] = shapely.make_valid(
@@ -32,7 +32,7 @@ def sound_geometries(wkb: Array, frame: Frame, kinds: Sequence[str]) -> tuple[Ar
         longest = LONGEST_EDGE / frame.metres_per_unit
         long = shapely.length(shapes) > longest
         shapes[long] = shapely.segmentize(shapes[long], longest)
-        if hasattr(frame, "crs") or frame.rotation:
+        if frame != GEOGRAPHIC:
             shapes = shapely.transform(shapes, lambda xy: np.stack(frame.to_lonlat(*xy.T), axis=1))
             _join_across_date_line(shapes)
     return shapes, (repaired | broken) & ~shapely.is_missing(shapes)

@@ -15,7 +15,7 @@ from surfgrid.grids.frames import Frame, Spherical
 from surfgrid.sources.legend import LandClasses, Legend, legend_names, load_legend
 from surfgrid.sources.placement import frame_of
 from surfgrid.sources.presets import preset_keys
-from surfgrid.sources.readers.container import MissingCrsError, truncated
+from surfgrid.sources.readers.container import MissingCrsError
 from surfgrid.sources.readers.formats import naming
 from surfgrid.sources.source import LAND_COVER, Attribute, FeatureType, Input
 from surfgrid.sources.spec import SourceSpec
@@ -74,7 +74,8 @@ class VectorSource:
                 counts.update(repaired=int((repaired & kept).sum()))
                 yield shapes[kept], values[kept]
             refuse_changed(layer.vector)
-            if rows < (layer.facts.count or 0) and layer.vector.file.suffix != ".shp":
+            counts_deleted_rows = layer.vector.file.suffix in (".shp", ".zip")
+            if rows < (layer.facts.count or 0) and not counts_deleted_rows:
                 raise InputError(
                     f"only {rows:,} of its {layer.facts.count:,} features can be read. "
                     "Download it again."
@@ -136,7 +137,6 @@ def _layer(
     wanted: FeatureType, spec: SourceSpec, vector: VectorFile, needs_bounds: bool
 ) -> VectorLayer:
     with naming(vector.file, "vector file"):
-        _refuse_short_shapefile(vector)
         facts = describe_layer(vector, wanted, spec.layer, needs_bounds)
         if facts.geometries and not set(facts.geometries) & set(wanted.geometries):
             raise InputError(
@@ -152,15 +152,6 @@ def _layer(
                 raise InputError("its coordinates are not degrees. Set `crs` to their system.")
         names = {each.name: _names(each, spec, facts) for each in wanted.attributes}
     return VectorLayer(vector, facts, frame, names)
-
-
-def _refuse_short_shapefile(vector: VectorFile) -> None:
-    """GDAL reads the missing end of a shapefile as features with no geometry."""
-    file = vector.file
-    if file.suffix == ".shp":
-        expected = 2 * int.from_bytes(file.location.read(24, 28), "big")
-        if file.size < expected:
-            raise truncated(file.size, expected)
 
 
 def _names(attribute: Attribute, spec: SourceSpec, facts: LayerFacts) -> tuple[str, ...]:

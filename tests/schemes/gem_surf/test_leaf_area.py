@@ -19,10 +19,14 @@ def year(low, high, rise=RISE):
     return np.broadcast_to((low + (high - low) * rise)[:, None, None], (36, 4, 4)).astype("f4")
 
 
+def periods(path):
+    return {"path": path, "dates": "periods"}
+
+
 @pytest.fixture
 def ndvi(tmp_path):
     """Its season is the opposite of the climatology's."""
-    return write_periods(tmp_path / "ndvi.nc", {"ndvi": year(0.2, 0.8, RISE[::-1])}, BOUNDS)
+    return periods(write_periods(tmp_path / "ndvi.nc", {"v": year(0.2, 0.8, RISE[::-1])}, BOUNDS))
 
 
 def assert_downscaled(result, g):
@@ -37,6 +41,7 @@ def assert_downscaled(result, g):
 
 def test_seven_variables_in_one_file(tmp_path, ndvi):
     file = write_periods(tmp_path / "lai.nc", {k: year(*v) for k, v in RANGES.items()}, BOUNDS)
+    file = periods(file)
     result = towns.run(tmp_path, COVER, ndvi=ndvi, lai_ecotypes=file)
     assert_downscaled(result, RISE[::-1])
     # Larch and swamp have no type, so a cell of those alone has the table's LAI.
@@ -49,7 +54,7 @@ def test_seven_variables_in_one_file(tmp_path, ndvi):
 def test_a_file_for_each_type(tmp_path, ndvi):
     for name, limits in RANGES.items():
         write_periods(tmp_path / f"eco_{name}2001.nc", {"lai": year(*limits)}, BOUNDS)
-    files = str(tmp_path / "eco_*.nc")
+    files = periods(str(tmp_path / "eco_*.nc"))
     assert_downscaled(towns.run(tmp_path, COVER, ndvi=ndvi, lai_ecotypes=files), RISE[::-1])
     (tmp_path / "eco_dsh2001.nc").unlink()
     with pytest.raises(InputError, match="named after dsh"):

@@ -7,6 +7,7 @@ import pytest
 import shapely
 from shapely import LineString, box
 
+from surfgrid.errors import SurfgridWarning
 from surfgrid.schemes.gem_surf.parameters import URBAN_TABLE
 from tests import towns
 from tests.synthetic import flagged, write_tiff
@@ -30,7 +31,7 @@ def test_a_building_across_a_cell_edge_and_a_tile_edge(tmp_path):
     expected[:2, 1:3] = [[30 * 20, 10 * 20], [30 * 40, 10 * 40]]
     assert result.building_fraction.values * CELL_AREA == pytest.approx(expected, abs=1e-3)
     assert walls(result)[:2, 1:3] == pytest.approx(10 * np.array([[50, 30], [70, 50]]), rel=1e-5)
-    assert (result.building_height[:2, 1:3] == 10).all()
+    assert result.building_height[:2, 1:3].values == pytest.approx(10)
     assert classes_at(result, 1, 1) == pytest.approx({13: 0.97, 21: 0.03})
 
 
@@ -139,7 +140,8 @@ def test_people_live_on_the_built_up_part_of_their_polygon(tmp_path):
 def test_population_as_a_raster(tmp_path):
     density = np.full((4, 4), 10_000, np.float32)
     file = write_tiff(tmp_path / "p.tif", density, (-1000, -1000, 3000, 3000), crs=towns.CRS)
-    result = towns.run(tmp_path, 21, population=file)
+    with pytest.warns(SurfgridWarning, match="taken as people per km²"):
+        result = towns.run(tmp_path, 21, population=file)
     assert result.building_fraction.values == pytest.approx(0.11 * math.log(10_000) - 0.58)
     assert result.building_height.values == pytest.approx(9.5)
 
