@@ -23,7 +23,7 @@ from surfgrid.sources.source import LAND_COVER, Input, Source
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.sources.survey import Entry, survey
 
-__all__ = ["Map", "close_files", "open_map", "open_source", "open_sources"]
+__all__ = ["Map", "close_files", "naming_input", "open_map", "open_source", "open_sources"]
 
 _VECTOR_KEYS = {"layer", "height", "storeys", "type", "width", "pixel_size"}
 _WPS_LEGENDS = {"USGS": "usgs", "MODIFIED_IGBP_MODIS_NOAH": "igbp-noah"}
@@ -33,7 +33,7 @@ def open_sources(
     input: Input, spec: SourceSpec, base: Path, classes: LandClasses | None = None
 ) -> tuple[Source, ...]:
     """One source for each pixel grid among the files, to be stacked in this order."""
-    with _naming_input(input):
+    with naming_input(input):
         if unused := spec.model_fields_set & _VECTOR_KEYS:
             raise InputError(f"`{min(unused)}` applies to vector files only. Remove it.")
         preset = preset_keys(spec.dataset, input.name)
@@ -72,7 +72,7 @@ def open_source(
 
 
 @contextlib.contextmanager
-def _naming_input(input: Input) -> Iterator[None]:
+def naming_input(input: Input) -> Iterator[None]:
     try:
         yield
     except InputError as error:

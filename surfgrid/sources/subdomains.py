@@ -15,6 +15,7 @@ from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.sources.files import File, find_files
 from surfgrid.sources.handles import borrow, close_files
 from surfgrid.sources.layer import Layer, Request
+from surfgrid.sources.opening import naming_input
 from surfgrid.sources.packing import Encoding
 from surfgrid.sources.readers.container import Container
 from surfgrid.sources.readers.formats import OpenFile, naming
@@ -67,13 +68,11 @@ class Subdomains:
 
 
 def open_subdomains(input: Input, spec: SourceSpec, base: Path, grid: Grid) -> Subdomains:
-    try:
+    with naming_input(input):
         if unused := spec.model_fields_set - _KEYS:
             raise InputError(f"`{min(unused)}` does not apply to sub-domains. Remove it.")
         files = find_files(spec.paths, base, spec.storage_options)
         parts = tuple(_subdomain(input, spec, file, grid) for file in files)
-    except InputError as error:
-        raise InputError(f"[inputs.{input.name}] {error}") from error
     others = f" and {len(files) - 1} more" if len(files) > 1 else ""
     what = [(str(file), file.size, file.version) for file in files], spec.crs, spec.nodata
     fingerprint = hashlib.sha256(repr(what).encode()).hexdigest()[:32]

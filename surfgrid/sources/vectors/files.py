@@ -70,7 +70,7 @@ def _local_matches(text: str, base: Path) -> list[Path]:
     pattern = str(Path(text.removeprefix("file://")).expanduser())
     names = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207
     matches = (base.absolute() / name for name in sorted(names))
-    return [each for each in matches if _is_vector(each) or each.suffix == path.suffix]
+    return [each for each in matches if each.suffix == path.suffix or _is_vector(each)]
 
 
 def _is_vector(path: Path) -> bool:

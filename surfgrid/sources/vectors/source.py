@@ -1,6 +1,5 @@
 """A vector input, validated from metadata, and its features in batches."""
 
-import contextlib
 import hashlib
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -13,6 +12,7 @@ from surfgrid.arrays import Array, Floats
 from surfgrid.errors import InputError, suggestion
 from surfgrid.grids.frames import Frame, Spherical
 from surfgrid.sources.legend import LandClasses, Legend, legend_names, load_legend
+from surfgrid.sources.opening import naming_input
 from surfgrid.sources.placement import frame_of
 from surfgrid.sources.presets import preset_keys
 from surfgrid.sources.readers.container import MissingCrsError
@@ -59,7 +59,7 @@ class VectorSource:
         attributes, shapely = self.type.attributes, library("shapely")
         names = [name for each in layer.names.values() for name in each]
         columns = list(dict.fromkeys(n if n in layer.facts.columns else TAGS for n in names))
-        with _naming_input(self.input), naming(layer.vector.file, "vector file"):
+        with naming_input(self.input), naming(layer.vector.file, "vector file"):
             rows = 0
             for wkb, batch in read_batches(layer.vector, layer.facts, columns):
                 shapes, repaired = sound_geometries(wkb, layer.frame, self.type.geometries)
@@ -87,7 +87,7 @@ def open_vectors(
 ) -> VectorSource:
     assert input.features is not None
     is_land_cover = input.name == LAND_COVER.name
-    with _naming_input(input):
+    with naming_input(input):
         known = (*_KEYS, *(each.key for each in input.features.attributes))
         if unused := spec.model_fields_set - {*known, *_LAND_COVER_KEYS * is_land_cover}:
             raise InputError(f"`{min(unused)}` does not apply to these features. Remove it.")
@@ -123,14 +123,6 @@ def open_vectors(
     return VectorSource(
         input, label, layers, fingerprint, spec, spec.credit or preset.credit, legend
     )
-
-
-@contextlib.contextmanager
-def _naming_input(input: Input) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"[inputs.{input.name}] {error}") from error
 
 
 def _layer(
