@@ -12,7 +12,7 @@ import numpy as np
 import rasterio
 
 from benchmarks.measuring import WORKERS, Table, job_of
-from surfgrid.pipeline.cluster import WORKER_ENVIRONMENT
+from surfgrid.pipeline.clusters.scheduler import WORKER_ENVIRONMENT
 from surfgrid.pipeline.planning import shards_needed
 from surfgrid.pipeline.result import Result
 from surfgrid.pipeline.shards import ShardedArray, ShardReader

@@ -160,7 +160,7 @@ def run(
 def regrid(
     source: Annotated[str, typer.Argument(help="A raster file, a glob of tiles or a URL.")],
     grid: Annotated[str, typer.Option(help="A preset, a grid file, a recipe or a result.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="A .nc or .zarr path.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .nc, .zarr or .tif path.")],
     method: Annotated[
         str, typer.Option(help="mean, std, bilinear, majority, fractions or coverage.")
     ] = "mean",

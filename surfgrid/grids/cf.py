@@ -1,5 +1,6 @@
 """Frames to and from coordinate reference systems and their CF attributes."""
 
+import math
 import re
 import warnings
 from typing import Any
@@ -29,7 +30,7 @@ def grid_mapping_attrs(frame: Frame) -> Attrs:
     if isinstance(frame, Projected):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # what CF has no name for is still in crs_wkt
-            return pyproj.CRS(frame.crs).to_cf()
+            return _completed(pyproj.CRS(frame.crs).to_cf())
     if not frame.rotation:
         return pyproj.CRS("EPSG:4326").to_cf()
     lat, lon, turn = to_cf_pole(frame)
@@ -45,6 +46,18 @@ def grid_mapping_attrs(frame: Frame) -> Attrs:
         "earth_radius": EARTH_RADIUS,
         "crs_wkt": rotated.to_wkt(),
     }
+
+
+def _completed(attrs: Attrs) -> Attrs:
+    """With what CF requires and pyproj leaves implied."""
+    name, parallel = attrs.get("grid_mapping_name"), attrs.get("standard_parallel")
+    if name == "polar_stereographic" and parallel is not None:
+        attrs.setdefault("latitude_of_projection_origin", math.copysign(90, parallel))
+    elif name == "lambert_conformal_conic":
+        attrs.setdefault("latitude_of_projection_origin", parallel)
+    elif name == "mercator" and "scale_factor_at_projection_origin" in attrs:
+        attrs.pop("standard_parallel", None)  # CF takes one or the other
+    return attrs
 
 
 def axis_attrs(frame: Frame) -> tuple[Attrs, Attrs]:

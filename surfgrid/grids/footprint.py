@@ -13,7 +13,7 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.outlines import Outlines, trace_outlines
+from surfgrid.grids.outlines import Outlines
 from surfgrid.grids.plane import plane_of
 from surfgrid.kernels import scan
 from surfgrid.kernels.sums import Runs
@@ -26,25 +26,23 @@ class Block:
     window: Window
     cells: Integers
     scan: Callable[[], Runs]
+    scan_uniform: Callable[[], Runs] | None = None
 
     @functools.cached_property
     def runs(self) -> Runs:
         """Found only if asked for, and valid until the next block's are."""
         return self.scan()
 
+    def uniform_runs(self) -> Runs:
+        """For pixels that are all alike: a cell wholly within the block takes just the first."""
+        # Another scan would overwrite the runs that have been handed out.
+        return self.runs if "runs" in vars(self) or not self.scan_uniform else self.scan_uniform()
+
 
 def overlap_blocks(
-    lattice: Lattice, window: Window, source: Lattice, block_shape: tuple[int, int], wanted: Mask
-) -> Iterator[Block]:
-    """Weights are each pixel's exact share of a cell's area in the source's plane."""
-    outlines = trace_outlines(lattice, window, plane_of(source), wanted)
-    return outline_blocks(outlines, source, block_shape)
-
-
-def outline_blocks(
     outlines: Outlines, source: Lattice, block_shape: tuple[int, int]
 ) -> Iterator[Block]:
-    """The same for any rings. Those with one `cell` count as one."""
+    """Weights are each pixel's exact share of a cell's area in the source's plane."""
     plane = plane_of(source)
     cell, rings = outlines.cell, (outlines.first, outlines.u, outlines.v)
     areas = scan.ring_areas(*rings)
@@ -64,17 +62,34 @@ def outline_blocks(
     buffers = np.empty(most, np.uint32), np.empty(most, np.uint32), np.empty(most)
     deposit = np.zeros(boxes.max() + 2 * block_shape[0])
 
-    def runs_of(group: Integers, cells: Integers, box: Window) -> Runs:
+    inland = (pieces[:, 3::2] > 0).all(axis=1) & (pieces[:, 4::2] < source.shape).all(axis=1)
+    owner = cell[pieces[:, 1]]
+    is_whole = inland & (np.bincount(owner)[owner] == 1) & (areas == cell_area)[pieces[:, 1]]
+
+    def runs_of(part: slice | Integers, box: Window) -> Runs:
         corner = box.rows.start, box.cols.start, box.shape[1]
         first = scan.scan_pieces(
-            group, rings, cell_area, plane.row_edges, plane.period, corner, deposit, buffers
+            pieces[part], rings, cell_area, plane.row_edges, plane.period, corner, deposit, buffers
         )
-        return Runs(cells, first, *buffers)
+        return Runs(owner[part], first, *buffers)
+
+    def uniform_runs_of(part: slice, box: Window) -> Runs:
+        cut = runs_of(part.start + np.flatnonzero(~is_whole[part]), box)
+        whole, count = owner[part][is_whole[part]], cut.first[-1]
+        ones = np.ones(whole.size, np.uint32)
+        return Runs(
+            np.append(cut.cell, whole),
+            np.append(cut.first, count + 1 + np.arange(whole.size)),
+            *(
+                np.append(a[:count], b)
+                for a, b in zip(buffers, (0 * ones, ones, ones), strict=True)
+            ),
+        )
 
     for (start, stop), low, high in zip(itertools.pairwise(bounds), lowest, highest, strict=True):
-        group, box = pieces[start:stop], Window.of(low[0], high[0], low[1], high[1])
-        cells = cell[group[:, 1]]
-        yield Block(box, cells, functools.partial(runs_of, group, cells, box))
+        part, box = slice(start, stop), Window.of(low[0], high[0], low[1], high[1])
+        scans = (functools.partial(function, part, box) for function in (runs_of, uniform_runs_of))
+        yield Block(box, owner[part], *scans)
 
 
 def bilinear_blocks(

@@ -70,11 +70,18 @@ class Spherical:
         return lonlat_of(rotate(matrix, unit_vector(lon, lat)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Projected:
     """A map projection. `crs` is anything that PROJ reads. Points off the map are infinite."""
 
     crs: str
+
+    def __eq__(self, other: object) -> bool:
+        """One projection has many spellings: a code, WKT, a PROJ string."""
+        return isinstance(other, Projected) and _are_equivalent(self.crs, other.crs)
+
+    def __hash__(self) -> int:
+        return hash(Projected)
 
     @property
     def metres_per_unit(self) -> float:
@@ -104,6 +111,11 @@ class Projected:
 
 Frame = Spherical | Projected
 GEOGRAPHIC = Spherical()
+
+
+@functools.lru_cache(maxsize=256)
+def _are_equivalent(first: str, second: str) -> bool:
+    return first == second or pyproj.CRS(first).equals(second, ignore_axis_order=True)
 
 
 @functools.lru_cache(maxsize=64)

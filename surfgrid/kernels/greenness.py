@@ -3,7 +3,9 @@
 import numpy as np
 
 from surfgrid.arrays import Array, Floats
+from surfgrid.kernels import lanes
 from surfgrid.kernels.jit import kernel
+from surfgrid.kernels.lanes import WIDTH, load, spread
 
 BATCH = 64
 
@@ -15,24 +17,31 @@ def stretch_to_range(
     """(x - min)/(max - min) along each row of `series` (pixel, time), for x = packed × `scale`.
 
     A row whose range is under `least_range` gives 0.5. One that starts with `nodata` or NaN
-    gives NaN.
+    gives NaN. The series is int16 or float, and has at least `WIDTH` times.
     """
-    # Two passes over a small batch, so that no store waits for a division.
-    lines = np.empty((BATCH, 3), np.float32)
+    assert series.shape[1] >= WIDTH
+    times, flat, stretched = series.shape[1], series.reshape(-1), out.reshape(-1)
+    # Three passes over a small batch, so that nothing waits for a division.
+    low, high, base = np.empty(BATCH), np.empty(BATCH), np.empty(BATCH)
     for first in range(0, len(series), BATCH):
-        batch, stretched = series[first : first + BATCH], out[first : first + BATCH]
-        for pixel in range(len(batch)):
-            low = high = batch[pixel, 0]
-            missing = low == nodata or low != low
-            for time in range(series.shape[1]):
-                low = min(low, batch[pixel, time])
-                high = max(high, batch[pixel, time])
-            flat = (np.float64(high) - np.float64(low)) * abs(scale) < least_range
-            start, end = (low, high) if scale > 0 else (high, low)
-            lines[pixel, 0] = start
-            lines[pixel, 1] = 0 if flat else np.float32(1) / (np.float32(end) - np.float32(start))
-            lines[pixel, 2] = np.nan if missing else 0.5 if flat else 0.0
-        for pixel in range(len(batch)):
-            origin, gain, base = lines[pixel, 0], lines[pixel, 1], lines[pixel, 2]
-            for time in range(series.shape[1]):
-                stretched[pixel, time] = (np.float32(batch[pixel, time]) - origin) * gain + base
+        count = min(BATCH, len(series) - first)
+        for k in range(count):
+            # A row's last lanes overlap those before them.
+            start, last = (first + k) * times, (first + k + 1) * times - WIDTH
+            lows = highs = load(flat, last, last + WIDTH)
+            for at in range(start, last, WIDTH):
+                x = load(flat, at, at + WIDTH)
+                lows, highs = lanes.lesser(lows, x), lanes.greater(highs, x)
+            low[k], high[k] = lanes.lowest(lows), lanes.highest(highs)
+            base[k] = np.nan if flat[start] == nodata else 0.0
+        origin, gain = (low, high) if scale > 0 else (high, low)
+        for k in range(count):
+            is_flat = (high[k] - low[k]) * abs(scale) < least_range
+            gain[k] = 0.0 if is_flat else 1 / (gain[k] - origin[k])
+            base[k] += 0.5 * is_flat
+        for k in range(count):
+            start, last = (first + k) * times, (first + k + 1) * times - WIDTH
+            shift, factor, floor = spread(origin[k]), spread(gain[k]), spread(base[k])
+            for at in range(start, last + WIDTH, WIDTH):
+                at = min(at, last)
+                lanes.store(stretched, at, (load(flat, at, at + WIDTH) - shift) * factor + floor)

@@ -11,13 +11,16 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import registry, serialize
 
+_LANES = hashlib.sha256(Path(__file__).with_name("lanes.py").read_bytes()).digest()
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile serially, without the GIL, and cached on disk wherever a folder is writable.
 
-    The cache does not notice changes in other files, so a kernel calls only its own file's.
+    The cache does not notice changes in other files, so a kernel calls only its own file's, and
+    `lanes`, whose text is part of every cache's stamp.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
@@ -27,7 +30,7 @@ def kernel(function: Function) -> Function:
     with contextlib.suppress(AttributeError):  # NUMBA_DISABLE_JIT leaves a plain function
         indexed = compiled._cache._cache_file
         stem = Path(indexed._index_path).with_suffix("")
-        compiled._cache._cache_file = _FilePerSignature(stem, indexed._source_stamp)
+        compiled._cache._cache_file = _FilePerSignature(stem, (indexed._source_stamp, _LANES))
     return cast(Function, compiled)
 
 

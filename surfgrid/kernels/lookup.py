@@ -1,8 +1,8 @@
-"""Land-cover codes: which occur, and what they stand for."""
+"""Stored numbers: which codes occur, and what codes and packed values stand for."""
 
 import numpy as np
 
-from surfgrid.arrays import Integers, Mask
+from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.kernels.jit import kernel
 
 
@@ -19,3 +19,12 @@ def look_up(codes: Integers, at_sea: Mask, tables: Integers) -> Integers:
     for k in range(codes.size):
         found[k] = tables[np.uint8(at_sea[k]), codes[k]]
     return found
+
+
+@kernel
+def unpacked(packed: Array, scale: float, offset: float, nodata: float) -> Floats:
+    """`packed` × `scale` + `offset` as float32, with NaN for `nodata`."""
+    values = np.empty(packed.size, np.float32)
+    for k in range(packed.size):
+        values[k] = np.nan if packed[k] == nodata else packed[k] * scale + offset
+    return values

@@ -112,7 +112,8 @@ def scan_pieces(
     """Write each piece's runs of equally covered pixels, and return where each piece's begin.
 
     A run is (offset, length, weight): its place in the flattened `window` (first row, first
-    column, width), and each of its pixels' share of the cell. `cell_area` is by ring. `deposit`
+    column, width), and each of its pixels' share of the cell. Single pixels come first.
+    `cell_area` is by ring. `deposit`
     is zeroed scratch space for one block with two more columns, and is left zeroed.
     """
     ring_first, u, v = rings
@@ -223,7 +224,7 @@ def _sweep_rows(
         sliver = SLIVER * min((edges[r + ONE] - edges[r]) * share, 1.0)
         stop = min(max(touched[r, 1], touched[r, 3]), columns)
         run_start, run_stop = min(touched[r, 1], stop), min(touched[r, 2], stop)
-        if run_start >= run_stop:
+        if run_start + ONE >= run_stop:
             run_start = run_stop = stop
         covered = 0.0
         for c in range(min(touched[r, 0], touched[r, 2]), run_start):
@@ -239,7 +240,6 @@ def _sweep_rows(
         deposit[at + stop] = deposit[at + stop + ONE] = 0.0
         touched[r, 0], touched[r, 1] = pixel + run_start, run_stop - run_start
         pixel += np.uint64(window_width)
-    # Long runs come after the single pixels, so that their readers' branches are predictable.
     for k in range(np.uint64(start), n):
         length[k] = 1
     for r in range(rows):

@@ -1,10 +1,9 @@
-"""Slopes of an elevation model, and their products summed over cells."""
+"""Slopes of an elevation model."""
 
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers
 from surfgrid.kernels.jit import kernel
-from surfgrid.kernels.sums import Runs
 
 
 @kernel
@@ -36,21 +35,3 @@ def pixel_slopes(
         for c in range(columns):
             along_y[r, c] = per_y * _difference(south[c], here[c], north[c])
     return along_x, along_y
-
-
-@kernel
-def add_slope_products(runs: Runs, along_x: Floats, along_y: Floats, sums: Floats) -> None:
-    """Add xx, yy and xy to `sums` (cell, 3)."""
-    for p in range(runs.cell.size):
-        xx = yy = xy = 0.0
-        for k in range(np.uint64(runs.first[p]), np.uint64(runs.first[p + 1])):
-            weight, start = runs.weight[k], np.uint64(runs.offset[k])
-            for pixel in range(start, start + np.uint64(runs.length[k])):
-                x, y = np.float64(along_x[pixel]), np.float64(along_y[pixel])
-                xx += weight * x * x
-                yy += weight * y * y
-                xy += weight * x * y
-        cell = runs.cell[p]
-        sums[cell, 0] += xx
-        sums[cell, 1] += yy
-        sums[cell, 2] += xy

@@ -8,12 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfgrid.arrays import Array, Floats, Integers
+from surfgrid.arrays import Array, Floats, Integers, Mask
+from surfgrid.kernels import lanes
 from surfgrid.kernels.jit import kernel
+from surfgrid.kernels.lanes import WIDTH, Lanes, gather, load, spread, where_known
 
 
 class Runs(NamedTuple):
-    """Piece `p` belongs to `cell[p]`, and has the runs from `first[p]` up to `first[p + 1]`."""
+    """Piece `p` belongs to `cell[p]`, and has the runs from `first[p]` up to `first[p + 1]`.
+
+    A piece's single pixels come before its longer runs.
+    """
 
     cell: Integers
     first: Integers
@@ -31,22 +36,33 @@ def add_weights(runs: Runs, total: Floats) -> None:
 
 
 @kernel
-def reweighted(runs: Runs, factor: Floats) -> Runs:
-    """Runs of single pixels, each weight multiplied by its pixel's `factor`."""
+def reweighted(runs: Runs, factor: Floats, chosen: Mask) -> Runs:
+    """The `chosen` pieces as single pixels, each weight multiplied by its pixel's `factor`."""
     count = 0
     for k in range(runs.first[-1]):
         count += runs.length[k]
     first = np.zeros(runs.first.size, np.int64)
-    offset, weight = np.empty(count, np.uint32), np.empty(count)
+    offset, length, weight = np.empty(count, np.uint32), np.ones(count, np.uint32), np.empty(count)
     n = 0
     for p in range(runs.cell.size):
         for k in range(runs.first[p], runs.first[p + 1]):
+            if not chosen[p]:
+                offset[n], length[n], weight[n] = runs.offset[k], runs.length[k], runs.weight[k]
+                n += 1
+                continue
             for pixel in range(runs.offset[k], runs.offset[k] + runs.length[k]):
-                if runs.weight[k] * factor[pixel] > 0:
+                if factor[pixel] > 0:
                     offset[n], weight[n] = pixel, runs.weight[k] * factor[pixel]
                     n += 1
         first[p + 1] = n
-    return Runs(runs.cell, first, offset[:n], np.ones(n, np.uint32), weight[:n])
+    return Runs(runs.cell, first, offset[:n], length[:n], weight[:n])
+
+
+@kernel
+def _after_singles(length: Integers, first: int, stop: int) -> int:
+    while stop > first and length[stop - 1] > 1:
+        stop -= 1
+    return stop
 
 
 @kernel
@@ -80,6 +96,25 @@ def add_classes(
 
 
 @kernel
+def add_map(runs: Runs, values: Floats, sums: Floats, valid: Floats) -> None:
+    """Add one value a pixel to `sums`, and its weight to `valid`, leaving out NaN."""
+    cell, first, offset, length, weight = runs
+    for p in range(cell.size):
+        covered = total = spread(0.0)
+        long = _after_singles(length, first[p], first[p + 1])
+        for k in range(first[p], long, WIDTH):
+            x, w = gather(values, offset, k, long), load(weight, k, long)
+            covered, total = covered + where_known(x, w), total + where_known(x, w * x)
+        for k in range(long, first[p + 1]):
+            w, stop = spread(weight[k]), offset[k] + length[k]
+            for pixel in range(offset[k], stop, WIDTH):
+                x = load(values, pixel, stop)
+                covered, total = covered + where_known(x, w), total + where_known(x, w * x)
+        sums[cell[p]] += lanes.total(total)
+        valid[cell[p]] += lanes.total(covered)
+
+
+@kernel
 def add_values(runs: Runs, values: Array, nodata: float, sums: Floats, valid: Floats) -> None:
     """Add `values` (pixel, channel) to `sums` (cell, channel), and their weight to `valid`.
 
@@ -87,19 +122,15 @@ def add_values(runs: Runs, values: Array, nodata: float, sums: Floats, valid: Fl
     """
     channels = values.shape[1]
     for p in range(runs.cell.size):
-        cell, covered, single = runs.cell[p], 0.0, 0.0
+        cell, covered = runs.cell[p], 0.0
         for k in range(np.uint64(runs.first[p]), np.uint64(runs.first[p + 1])):
             weight, start = runs.weight[k], np.uint64(runs.offset[k])
             for pixel in range(start, start + np.uint64(runs.length[k])):
                 lead = np.float64(values[pixel, 0])
                 if lead == lead and lead != nodata:
                     covered += weight
-                    if channels == 1:
-                        single += weight * lead
-                    else:
-                        for c in range(channels):
-                            sums[cell, c] += weight * values[pixel, c]
-        sums[cell, 0] += single
+                    for c in range(channels):
+                        sums[cell, c] += weight * values[pixel, c]
         valid[cell] += covered
 
 
@@ -129,24 +160,75 @@ def add_moments(runs: Runs, values: Floats, sums: Floats) -> None:
 
     Values count from the cell's first one, so that a high plateau loses no digits of variance.
     """
-    for p in range(runs.cell.size):
-        cell = runs.cell[p]
-        covered, reference, total = sums[cell, 0], sums[cell, 1], sums[cell, 2]
-        squares, lowest, highest = sums[cell, 3], sums[cell, 4], sums[cell, 5]
-        for k in range(np.uint64(runs.first[p]), np.uint64(runs.first[p + 1])):
-            weight, start = runs.weight[k], np.uint64(runs.offset[k])
-            for pixel in range(start, start + np.uint64(runs.length[k])):
-                value = np.float64(values[pixel])
-                if value == value:
-                    if covered == 0:
-                        reference = lowest = highest = value
-                    covered += weight
-                    total += weight * (value - reference)
-                    squares += weight * (value - reference) ** 2
-                    lowest = value if value < lowest else lowest
-                    highest = value if value > highest else highest
-        sums[cell, 0], sums[cell, 1], sums[cell, 2] = covered, reference, total
-        sums[cell, 3], sums[cell, 4], sums[cell, 5] = squares, lowest, highest
+    cell, first, offset, length, weight = runs
+    for p in range(cell.size):
+        row = sums[cell[p]]
+        if row[0] == 0:
+            row[1] = row[4] = row[5] = _first_value(runs, p, values)
+        if np.isnan(row[1]):
+            continue
+        zero, reference = spread(0.0), spread(row[1])
+        state = zero, zero, zero, spread(row[4]), spread(row[5])
+        long = _after_singles(length, first[p], first[p + 1])
+        for k in range(first[p], long, WIDTH):
+            x, w = gather(values, offset, k, long), load(weight, k, long)
+            state = _with_moments(state, x, w, reference)
+        for k in range(long, first[p + 1]):
+            w, stop = spread(weight[k]), offset[k] + length[k]
+            for pixel in range(offset[k], stop, WIDTH):
+                state = _with_moments(state, load(values, pixel, stop), w, reference)
+        row[0] += lanes.total(state[0])
+        row[2] += lanes.total(state[1])
+        row[3] += lanes.total(state[2])
+        row[4], row[5] = lanes.lowest(state[3]), lanes.highest(state[4])
+
+
+@kernel
+def _first_value(runs: Runs, p: int, values: Floats) -> float:
+    for k in range(runs.first[p], runs.first[p + 1]):
+        for pixel in range(runs.offset[k], runs.offset[k] + runs.length[k]):
+            if not np.isnan(values[pixel]):
+                return float(values[pixel])
+    return np.nan
+
+
+@kernel
+def _with_moments(state: Lanes, x: Lanes, w: Lanes, reference: Lanes) -> Lanes:
+    covered, total, squares, low, high = state
+    weighted = w * (x - reference)
+    return (
+        covered + where_known(x, w),
+        total + where_known(x, weighted),
+        squares + where_known(x, weighted * (x - reference)),
+        lanes.lesser(low, x),
+        lanes.greater(high, x),
+    )
+
+
+@kernel
+def add_products(runs: Runs, along_x: Floats, along_y: Floats, sums: Floats) -> None:
+    """Add xx, yy and xy to `sums` (cell, 3)."""
+    cell, first, offset, length, weight = runs
+    for p in range(cell.size):
+        state = spread(0.0), spread(0.0), spread(0.0)
+        long = _after_singles(length, first[p], first[p + 1])
+        for k in range(first[p], long, WIDTH):
+            x, y = gather(along_x, offset, k, long), gather(along_y, offset, k, long)
+            state = _with_products(state, x, y, load(weight, k, long))
+        for k in range(long, first[p + 1]):
+            w, stop = spread(weight[k]), offset[k] + length[k]
+            for pixel in range(offset[k], stop, WIDTH):
+                x, y = load(along_x, pixel, stop), load(along_y, pixel, stop)
+                state = _with_products(state, x, y, w)
+        for c in range(3):
+            sums[cell[p], c] += lanes.total(state[c])
+
+
+@kernel
+def _with_products(state: Lanes, x: Lanes, y: Lanes, w: Lanes) -> Lanes:
+    xx, yy, xy = state
+    wx = w * x
+    return xx + where_known(x, wx * x), yy + where_known(x, w * y * y), xy + where_known(x, wx * y)
 
 
 @kernel

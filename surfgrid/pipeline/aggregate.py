@@ -9,7 +9,9 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.kernels.climatology import NO_DATA
+from surfgrid.grids.outlines import Outlines, trace_outlines
+from surfgrid.grids.plane import PixelPlane
+from surfgrid.kernels.climatology import FILLED, NO_DATA
 from surfgrid.pipeline import job as jobs
 from surfgrid.pipeline.job import Job, Tile
 from surfgrid.pipeline.land_cover import LandCover
@@ -34,7 +36,11 @@ def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int
         status[:, list(plan.channels).index(name)] = state
         _write(job, level, tile, name, values.astype(np.float32).reshape(*window.shape, -1))
 
-    ((covered, by_mix),) = overlay([inputs.class_stack()], lattice, window)
+    @functools.lru_cache(maxsize=2)
+    def outlines(plane: PixelPlane) -> Outlines:
+        return trace_outlines(lattice, window, plane, np.ones(window.shape, bool))
+
+    ((covered, by_mix),) = overlay([inputs.class_stack()], lattice, window, outlines)
     fractions = inputs.land_cover.class_shares(by_mix)
     fractions[covered == 0] = np.nan
     store(jobs.CLASSES, fractions, np.where(covered > 0, jobs.PRESENT, jobs.MISSING))
@@ -47,7 +53,9 @@ def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int
     stacks |= {f"filled_{name}": inputs.filled_stack(name) for name in sorted(seasonal)}
     if jobs.RELIEF in plan.channels:
         stacks[jobs.RELIEF] = inputs.relief_stack(~open_sea)
-    results = dict(zip(stacks, overlay(list(stacks.values()), lattice, window), strict=True))
+    results = dict(
+        zip(stacks, overlay(list(stacks.values()), lattice, window, outlines), strict=True)
+    )
 
     if jobs.RELIEF in results:
         covered, statistics = results[jobs.RELIEF]
@@ -61,7 +69,7 @@ def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int
         covered, values = results[f"mean_{mean.name}"]
         state = np.where(covered > 0, jobs.PRESENT, jobs.MISSING)
         if mean.input in seasonal:
-            filled = results[f"filled_{mean.input}"][1][:, 0] > NEGLIGIBLE
+            filled = results[f"filled_{mean.input}"][1][:, 0] > 0
             state[filled & (covered > 0)] = jobs.FILLED_IN_TIME
         store(f"mean_{mean.name}", values, state)
     for measure in plan.measures:
@@ -143,11 +151,17 @@ class TileInputs:
         return Stack(len(readers), sums, self._presence("elevation"), wanted)
 
     def filled_stack(self, name: str) -> Stack:
-        """The share of each cell whose gaps in time were bridged."""
+        """Above 0 in the cells that have a pixel whose gaps in time were bridged."""
+
+        def read(rank: int, window: Window) -> Pixels | None:
+            state = self._filled(name, rank, window)
+            # Complete pixels matter only in hiding a lower source's.
+            is_last = rank == len(self.readers[name]) - 1
+            return None if state and is_last and FILLED not in state.packed else state
 
         def sums(rank: int, lattice: Lattice, window: Window) -> Sums:
             layout = self._layout(name, rank, lattice)
-            return MeanSums(layout, window.size, 1, functools.partial(self._filled, name, rank))
+            return MeanSums(layout, window.size, 1, functools.partial(read, rank))
 
         return Stack(len(self.readers[name]), sums)
 
@@ -192,7 +206,7 @@ class TileInputs:
         if not reader.cached.is_climatology:
             return None
         state = reader.filled.read(window)
-        return None if state is None else Pixels(state.astype(np.int16), nodata=NO_DATA)
+        return None if state is None else Pixels(state, nodata=NO_DATA)
 
     def _quantity(self, mean: Mean, rank: int, window: Window) -> Pixels | None:
         """A mean's per-pixel quantity on a window of its first input."""

@@ -80,11 +80,17 @@ class LandCover:
 
     def _classify(self, rank: int, codes: Array, lattice: Lattice, window: Window) -> Integers:
         table = self._tables[rank]
-        at_sea = np.zeros(window.shape, bool)
-        if (table[0] != table[1]).any():
-            is_water = None if lattice.is_spherical else (table[0] != table[1])[codes]
+        depends_on_mask = table[0] != table[1]
+        side = self._sea_masks[0].uniform_value(lattice, window) if depends_on_mask.any() else 0
+        if side is None:
+            is_water = None if lattice.is_spherical else depends_on_mask[codes]
             at_sea = self._at_sea(lattice, window, is_water)
-        mix = look_up(codes.ravel(), at_sea.ravel(), table).reshape(window.shape)
+            mix = look_up(codes.ravel(), at_sea.ravel(), table).reshape(window.shape)
+        elif codes.min() == codes.max():
+            mix = np.full(window.shape, table[int(side != 0), codes.flat[0]])
+        else:
+            at_sea = np.full(codes.size, side != 0)
+            mix = look_up(codes.ravel(), at_sea, table).reshape(window.shape)
         if mix.max() == UNKNOWN:
             unknown = np.unique(codes[mix == UNKNOWN]).tolist()
             raise unknown_codes_error(self.readers[rank].cached.source, unknown)

@@ -159,3 +159,11 @@ def discard_if_empty(output: Location) -> None:
     if _own_attrs(output) is not None and _holds_only_work(output, "zarr.json"):
         clear_work(output)
         output.remove_files(["zarr.json"])
+
+
+def withdraw(job: Job) -> None:
+    """After a refused input, leave the output as it was found, unless it has tiles of this job."""
+    discard_if_empty(job.recipe.output)
+    if state_of(job) in ("finished", "another recipe"):
+        job.work.remove_files(["tiling.json"])
+        job.work.remove()

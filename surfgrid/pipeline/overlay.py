@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from surfgrid.arrays import Floats, Mask
-from surfgrid.grids.footprint import Block, bilinear_blocks, outline_blocks, overlap_blocks
+from surfgrid.grids.footprint import Block, bilinear_blocks, overlap_blocks
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.outlines import Outlines
+from surfgrid.grids.outlines import Outlines, trace_outlines
 from surfgrid.grids.plane import PixelPlane, plane_of
 from surfgrid.kernels.sums import Runs, add_weights, reweighted
 
@@ -18,7 +19,12 @@ NEGLIGIBLE = 1e-7
 """A share of a cell that float32 cannot tell from rounding."""
 
 Trace = Callable[[PixelPlane], Outlines]
-"""Rings in a source's plane, which stand in for the outlines of a window's cells."""
+"""A window's outlines in a source's plane, or other rings that stand in for them."""
+
+
+class FindRuns(Protocol):
+    def __call__(self, is_uniform: bool = False) -> Runs:
+        """A window's runs. If its pixels are all alike, one may stand for a whole cell's."""
 
 
 class Sums(ABC):
@@ -29,7 +35,7 @@ class Sums(ABC):
         self.lattice, self.block_shape, self.interpolate = lattice, block_shape, interpolate
 
     @abstractmethod
-    def add(self, window: Window, runs: Callable[[], Runs]) -> None:
+    def add(self, window: Window, runs: FindRuns) -> None:
         """Add a window of pixels. The runs cost time, so an empty window does not ask for them."""
 
     @abstractmethod
@@ -105,26 +111,29 @@ class _Pass:
             return
         window, true_runs = block.window, None
         if self.is_distorted:
-            true_runs = reweighted(block.runs, self.plane.true_area_factors(window).ravel())
+            factors = self.plane.true_area_factors(window).ravel()
+            true_runs = reweighted(block.runs, factors, np.ones(block.cells.size, bool))
             add_weights(block.runs, self.area_on_map)
             add_weights(true_runs, self.true_area)
-        self.sums.add(window, lambda: self._outside_upper_sources(true_runs or block.runs, window))
+
+        def runs(is_uniform: bool = False) -> Runs:
+            if is_uniform and not (self.is_distorted or self.masks):
+                return block.uniform_runs()
+            return self._outside_upper_sources(true_runs or block.runs, window)
+
+        self.sums.add(window, runs)
 
     def _outside_upper_sources(self, runs: Runs, window: Window) -> Runs:
         """Weigh each pixel of the partly covered cells by the share of it that is still open."""
         if not self.masks or not (partly := self.partly_covered[runs.cell]).any():
             return runs
         assert self.stack.presence is not None
-        runs = reweighted(runs, np.ones(window.size))
-        affected = np.repeat(partly, np.diff(runs.first))
+        singles = reweighted(runs, np.ones(window.size), partly)
         pixels = np.zeros(window.size, bool)
-        pixels[runs.offset[affected]] = True
+        pixels[singles.offset[np.repeat(partly, np.diff(singles.first))]] = True
         upper = Stack(self.rank, self.stack.presence, self.stack.presence, pixels)
         ((hidden, _),) = overlay([upper], self.sums.lattice, window)
-        runs.weight[affected] *= np.where(hidden < 1 - 10 * NEGLIGIBLE, 1 - hidden, 0)[
-            runs.offset[affected]
-        ]
-        return reweighted(runs, np.ones(window.size))
+        return reweighted(runs, np.where(hidden < 1 - 10 * NEGLIGIBLE, 1 - hidden, 0), partly)
 
     def result(self) -> tuple[Floats, Floats]:
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -148,11 +157,12 @@ def _stream(passes: list[_Pass], lattice: Lattice, window: Window, trace: Trace 
     for (source, block_shape, interpolate), group in groups.items():
         wanted = np.any([each.wanted for each in group], axis=0).reshape(window.shape)
         if wanted.any():
-            of_cells = bilinear_blocks if interpolate else overlap_blocks
-            for block in (
-                outline_blocks(trace(plane_of(source)), source, block_shape)
-                if trace
-                else of_cells(lattice, window, source, block_shape, wanted)
-            ):
+            if interpolate:
+                blocks = bilinear_blocks(lattice, window, source, block_shape, wanted)
+            else:
+                plane = plane_of(source)
+                outlines = trace(plane) if trace else trace_outlines(lattice, window, plane, wanted)
+                blocks = overlap_blocks(outlines, source, block_shape)
+            for block in blocks:
                 for each in group:
                     each.add(block)

@@ -96,6 +96,19 @@ class SourceReader:
         found[reached] = self.values.take(rows[inside], cols[inside])
         return found, reached
 
+    def uniform_value(self, lattice: Lattice, window: Window) -> int | None:
+        """The one valid code under all the centres of `window`, if that is quick to tell."""
+        if lattice.frame != self.lattice.frame:
+            return None
+        rows, cols = self._indices(*self.lattice.locate(lattice, window))
+        box = Window.of(rows.min(), rows.max() + 1, cols.min(), cols.max() + 1)
+        if min(box.rows.start, box.cols.start) < 0 or box.size > window.size:
+            return None
+        codes = self.read(box)
+        if codes is None or not codes.min() == codes.max() != self.cached.packing.nodata:
+            return None
+        return int(codes.flat[0])
+
     def _indices(self, row: Array, col: Array) -> tuple[Integers, Integers]:
         """The pixel under each position, or -1. A point on an edge goes north or east."""
         rows, cols = (

@@ -8,8 +8,8 @@ import numpy as np
 from surfgrid.arrays import Array, Floats, Integers
 from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.kernels import sums as kernels
-from surfgrid.kernels.sums import Runs
-from surfgrid.pipeline.overlay import NEGLIGIBLE, Sums
+from surfgrid.kernels.lookup import unpacked
+from surfgrid.pipeline.overlay import NEGLIGIBLE, FindRuns, Sums
 from surfgrid.schemes.needs import Pixels
 
 Layout = tuple[Lattice, tuple[int, int], bool]
@@ -32,9 +32,11 @@ class ClassSums(Sums):
         self._counted = np.flatnonzero((column > 0) & (column < columns)).astype(np.uint32)
         self._sums = np.zeros((cells, columns))
 
-    def add(self, window: Window, runs: Callable[[], Runs]) -> None:
+    def add(self, window: Window, runs: FindRuns) -> None:
         if (codes := self._read(window)) is not None:
-            kernels.add_classes(runs(), codes.ravel(), self._counted, self._column, self._sums)
+            codes = codes.ravel()
+            is_uniform = codes[0] == codes[-1] and codes.min() == codes.max()
+            kernels.add_classes(runs(is_uniform), codes, self._counted, self._column, self._sums)
 
     def result(self) -> tuple[Floats, Floats]:
         return kernels.normalise_classes(self._sums, NEGLIGIBLE), self._sums
@@ -51,14 +53,18 @@ class MeanSums(Sums):
         self._sums, self._weight = np.zeros((cells, channels)), np.zeros(cells)
         self._scale, self._offset = 1.0, 0.0
 
-    def add(self, window: Window, runs: Callable[[], Runs]) -> None:
+    def add(self, window: Window, runs: FindRuns) -> None:
         if (pixels := self._read(window)) is None:
             return
         # Sums are linear, so they are unpacked once for each cell and not for each pixel.
         self._scale, self._offset = pixels.scale, pixels.offset
         nodata = math.nan if pixels.nodata is None else float(pixels.nodata)
-        values = _flat(pixels.packed, window, self._sums.shape[1])
-        kernels.add_values(runs(), values, nodata, self._sums, self._weight)
+        if self._sums.shape[1] > 1:
+            values = _flat(pixels.packed, window, self._sums.shape[1])
+            kernels.add_values(runs(), values, nodata, self._sums, self._weight)
+        else:
+            values = _as_floats(pixels.packed.ravel(), nodata)
+            kernels.add_map(runs(), values, self._sums[:, 0], self._weight)
 
     def result(self) -> tuple[Floats, Floats]:
         self._sums *= (self._scale / self._weight)[:, None]
@@ -85,7 +91,7 @@ class MeanByClassSums(Sums):
         self._read, self._class_shares = read, class_shares
         self._sums, self._weight = np.zeros(shape), np.zeros(shape[:2])
 
-    def add(self, window: Window, runs: Callable[[], Runs]) -> None:
+    def add(self, window: Window, runs: FindRuns) -> None:
         if (found := self._read(window)) is not None:
             values = _flat(found[0], window, self._sums.shape[2])
             kernels.add_values_by_mix(runs(), values, found[1].ravel(), self._sums, self._weight)
@@ -104,7 +110,7 @@ class MomentSums(Sums):
         self._read = read
         self._sums = np.zeros((cells, len(kernels.MOMENTS)))
 
-    def add(self, window: Window, runs: Callable[[], Runs]) -> None:
+    def add(self, window: Window, runs: FindRuns) -> None:
         if (values := self._read(window)) is not None:
             kernels.add_moments(runs(), values.ravel(), self._sums)
 
@@ -125,6 +131,15 @@ def merge_moments(first: Floats, second: Floats, share: Floats) -> Floats:
     merged[:, 2] = np.minimum(first[:, 2], second[:, 2])
     merged[:, 3] = np.maximum(first[:, 3], second[:, 3])
     return merged
+
+
+def _as_floats(packed: Array, nodata: float) -> Floats:
+    """The same numbers exactly, with NaN for `nodata`."""
+    if packed.dtype in (np.float32, np.float64):
+        return packed
+    if packed.dtype.kind in "iu" and packed.itemsize <= 2:
+        return unpacked(packed, 1.0, 0.0, nodata)
+    return np.where(packed == nodata, np.nan, packed.astype(np.float64))
 
 
 def _flat(values: Array, window: Window, channels: int) -> Array:

@@ -1,15 +1,13 @@
 """Statistics of the elevation within cells."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers
 from surfgrid.grids.frames import distance
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.kernels.slopes import add_slope_products, pixel_slopes
-from surfgrid.kernels.sums import Runs, add_values
-from surfgrid.pipeline.overlay import NEGLIGIBLE
+from surfgrid.kernels.slopes import pixel_slopes
+from surfgrid.kernels.sums import add_products, add_values
+from surfgrid.pipeline.overlay import NEGLIGIBLE, FindRuns
 from surfgrid.pipeline.pixels import SourceReader
 from surfgrid.pipeline.reductions import Layout, MomentSums, merge_moments
 
@@ -35,7 +33,7 @@ class ReliefSums(MomentSums):
         self._slopes, self._depths = np.zeros((2, cells, 3))
         self._heights: Floats | None = None
 
-    def add(self, window: Window, runs: Callable[[], Runs]) -> None:
+    def add(self, window: Window, runs: FindRuns) -> None:
         stride, dx, dy = _pixel_distances(self.lattice, window.rows)
         halo = int(stride.max())
         around = self._read_heights(window.grown(1, halo))
@@ -44,9 +42,9 @@ class ReliefSums(MomentSums):
         if np.isnan(lowest):
             return
         weights = runs()
-        super().add(window, lambda: weights)
+        super().add(window, lambda is_uniform=False: weights)
         along_x, along_y = pixel_slopes(around, halo, stride, dx, dy)
-        add_slope_products(weights, along_x.ravel(), along_y.ravel(), self._slopes)
+        add_products(weights, along_x.ravel(), along_y.ravel(), self._slopes)
         if lowest < 0:
             depth = np.fmin(heights.ravel(), 0)
             below = np.stack([np.where(depth < 0, np.float32(1), np.nan), depth, depth**2], axis=1)

@@ -71,7 +71,7 @@ def _complete(
             with stages_of(output.begin(job, state), connect, observer, claim) as stages:
                 stages.run_all()
         except InputError:
-            output.discard_if_empty(location)
+            output.withdraw(job)
             raise
     output.clear_work(location)
 

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
+from surfgrid.kernels.lookup import unpacked
 from surfgrid.schemes.cells import Cells
 from surfgrid.sources.features import Features, Shapes
 
@@ -48,12 +49,11 @@ class Pixels:
     @cached_property
     def values(self) -> Floats:
         """Unpacked to float32, with NaN for no data."""
-        values: Floats = self.packed.astype(np.float32, copy=False)
-        if (self.scale, self.offset) != (1, 0):
-            values = values * np.float32(self.scale) + np.float32(self.offset)
-        if self.nodata is not None:
-            values[self.packed == self.nodata] = np.nan
-        return values
+        if self.packed.dtype == np.float32 and (self.scale, self.offset) == (1, 0):
+            return self.packed
+        nodata = np.nan if self.nodata is None else float(self.nodata)
+        values = unpacked(self.packed.ravel(), float(self.scale), float(self.offset), nodata)
+        return values.reshape(self.packed.shape)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ def rng():
 
 @pytest.fixture
 def runs(rng):
-    offset, length = rng.integers(0, 50, 40), rng.integers(1, 10, 40)
+    offset, length = rng.integers(0, 42, 40), rng.integers(1, 20, 40)
+    length = np.sort(np.where(rng.random(40) < 0.6, 1, length).reshape(5, 8)).ravel()
     return sums.Runs(
         np.array([0, 1, 2, 3, 1]),
         np.array([0, 8, 16, 24, 32, 40]),
@@ -75,7 +76,19 @@ def test_moments(runs, rng):
 
 def test_reweighting(runs, rng):
     factor = rng.random(PIXELS) * (rng.random(PIXELS) > 0.2)
-    np.testing.assert_allclose(dense(sums.reweighted(runs, factor)), dense(runs) * factor)
+    expected = dense(runs) * np.where(np.arange(CELLS)[:, None] == 2, 1, factor)
+    np.testing.assert_allclose(dense(sums.reweighted(runs, factor, runs.cell != 2)), expected)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("singles", [False, True])
+def test_one_map_leaves_out_gaps(runs, rng, dtype, singles):
+    runs = sums.reweighted(runs, np.ones(PIXELS), np.full(5, singles))
+    values = np.where(rng.random(PIXELS) > 0.3, rng.random(PIXELS), np.nan).astype(dtype)
+    found, weight = np.zeros((2, CELLS))
+    sums.add_map(runs, values, found, weight)
+    np.testing.assert_allclose(found, dense(runs) @ np.nan_to_num(values))
+    np.testing.assert_allclose(weight, dense(runs) @ ~np.isnan(values))
 
 
 def test_slopes_are_centred_differences_and_one_sided_beside_gaps(rng):
@@ -89,5 +102,5 @@ def test_slopes_are_centred_differences_and_one_sided_beside_gaps(rng):
 def test_slope_products(runs, rng):
     x, y = rng.normal(size=(2, PIXELS)).astype(np.float32)
     found = np.zeros((CELLS, 3))
-    slopes.add_slope_products(runs, x, y, found)
+    sums.add_products(runs, x, y, found)
     np.testing.assert_allclose(found, dense(runs) @ np.column_stack([x * x, y * y, x * y]), 1e-5)

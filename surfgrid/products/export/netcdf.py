@@ -1,7 +1,6 @@
 """CF netCDF, a file for each panel."""
 
 import datetime
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats
 from surfgrid.grids.cf import axis_attrs, grid_mapping_attrs
-from surfgrid.grids.frames import GEOGRAPHIC, Frame
+from surfgrid.grids.frames import GEOGRAPHIC
 from surfgrid.pipeline.layout import TRUE_COORDINATES
 from surfgrid.products.export.provenance import provenance
 from surfgrid.products.export.selection import NOMINAL_YEAR, Selection
@@ -107,7 +106,7 @@ class _PanelFile:
             bounds = np.stack([edges[:-1], edges[1:]], axis=1)
             self._write_whole(f"{name}_bnds", (name, "bnds"), bounds, {})
         if self.placement:
-            self._write_whole("crs", (), np.array(0, np.int32), _mapping(lattice.frame))
+            self._write_whole("crs", (), np.array(0, np.int32), grid_mapping_attrs(lattice.frame))
 
     def _write_positions(self) -> None:
         """True centres, and corners anticlockwise from the frame's south-west."""
@@ -174,19 +173,6 @@ class _PanelFile:
         variable = self.dataset.createVariable(name, values.dtype, dims, fill_value=False)
         _describe(variable, attrs)
         variable[...] = values
-
-
-def _mapping(frame: Frame) -> dict[str, Any]:
-    """The grid mapping, with what CF requires and pyproj leaves implied."""
-    attrs = grid_mapping_attrs(frame)
-    name, parallel = attrs.get("grid_mapping_name"), attrs.get("standard_parallel")
-    if name == "polar_stereographic" and parallel is not None:
-        attrs.setdefault("latitude_of_projection_origin", math.copysign(90, parallel))
-    elif name == "lambert_conformal_conic":
-        attrs.setdefault("latitude_of_projection_origin", parallel)
-    elif name == "mercator" and "scale_factor_at_projection_origin" in attrs:
-        attrs.pop("standard_parallel", None)  # CF takes one or the other
-    return attrs
 
 
 def _describe(variable: Any, attrs: Mapping[str, Any]) -> None:

@@ -13,9 +13,9 @@ from surfgrid.schemes.tables import Table
 
 def where_there_is_soil(own: Pixels, other: Pixels | None) -> Floats:
     """Sand or clay, without the pixels where both are 0: maps mark water, ice and rock so."""
-    if other is None:
+    if other is None or not (is_zero := own.values == 0).any():
         return own.values
-    return np.where((own.values == 0) & (other.values == 0), np.float32(np.nan), own.values)
+    return np.where(is_zero & (other.values == 0), np.float32(np.nan), own.values)
 
 
 SOIL_MEANS = (
