@@ -1,6 +1,5 @@
 """Inputs whose components come in files of their own, such as eco_enf2004.fst."""
 
-import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +9,8 @@ import numpy as np
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.sources.files import File
+from surfgrid.sources.files import File, label_of
+from surfgrid.sources.fingerprints import fingerprint
 from surfgrid.sources.source import Input, Raster, Source
 
 
@@ -72,11 +72,10 @@ def joined(input: Input, parts: Sequence[Source], files: Sequence[File]) -> Sour
                 f"{part.label} and {first.label} differ in their {differing[0]}. "
                 "Give the same for each type."
             )
-    digest = hashlib.sha256(" ".join(part.fingerprint for part in parts).encode())
     return replace(
         first,
         input=input,
-        label=f"{input.name} ({files[0].name} and {len(files) - 1} more)",
+        label=label_of(input.name, files),
         raster=ComponentRasters(tuple(part.raster for part in parts)),
-        fingerprint=digest.hexdigest()[:32],
+        fingerprint=fingerprint("components", parts=[part.fingerprint for part in parts]),
     )

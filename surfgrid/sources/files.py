@@ -47,6 +47,12 @@ class File(NamedTuple):
         return suffix_of(self.name)
 
 
+def label_of(input_name: str, files: Sequence[File]) -> str:
+    """How messages name an input and its files."""
+    others = f" and {len(files) - 1} more" if len(files) > 1 else ""
+    return f"{input_name} ({files[0].name}{others})"
+
+
 def suffix_of(name: str) -> str:
     return "." + name.rpartition(".")[2].lower() if "." in name else ""
 

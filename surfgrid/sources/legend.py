@@ -95,6 +95,16 @@ def load_legend(name_or_csv: str, classes: LandClasses, base: Path | None = None
     return _read_legend(path.name, path, classes)
 
 
+def required_legend(name: str | None, file: object, classes: LandClasses, base: Path) -> Legend:
+    """The legend of a land-cover file, which a key, a preset or the file must have named."""
+    if not name:
+        raise InputError(
+            f"{file}: the meaning of its codes is unknown. Set `dataset`, or set `legend` "
+            f"to a CSV file or one of: {', '.join(legend_names(classes))}."
+        )
+    return load_legend(name, classes, base)
+
+
 def _read_legend(name: str, path: Path, classes: LandClasses) -> Legend:
     targets = [*map(str, classes.numbers), "water", "none"]
     shares: dict[int, Floats] = {}

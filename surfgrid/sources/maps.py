@@ -144,7 +144,7 @@ def _open_files(spec: SourceSpec) -> Map:
         tuple(dimension.name for dimension in kept),
         tuple(dimension.size for dimension in kept),
         coords,
-        None if first.name == "bands" else first.name,
+        None if first.names == ("bands",) else first.names[0],
         _descriptive(first.attrs),
         preset.clip_min if spec.clip_min is None else spec.clip_min,
     )

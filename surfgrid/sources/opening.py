@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from surfgrid.errors import InputError
 from surfgrid.sources import mosaic, scaling, timeline
 from surfgrid.sources.components import files_by_component, joined
 from surfgrid.sources.dates import coverage_warning, slots_of
-from surfgrid.sources.files import find_files
+from surfgrid.sources.files import find_files, label_of
+from surfgrid.sources.fingerprints import file_facts, fingerprint, unless
 from surfgrid.sources.handles import close_files
 from surfgrid.sources.layer import Request
-from surfgrid.sources.legend import LandClasses, Legend, legend_names, load_legend
+from surfgrid.sources.legend import LandClasses, Legend, required_legend
 from surfgrid.sources.maps import Map, open_map
-from surfgrid.sources.packing import Encoding
+from surfgrid.sources.packing import UNBOUNDED, Encoding, Packing
 from surfgrid.sources.presets import PresetKeys, preset_keys, request_for
 from surfgrid.sources.source import LAND_COVER, Input, Source
 from surfgrid.sources.spec import SourceSpec
@@ -94,12 +96,7 @@ def _legend(
     if classes is None:
         return None
     name = spec.legend or preset.legend or _WPS_LEGENDS.get(entry.attrs.get("MMINLU", ""))
-    if name is None:
-        raise InputError(
-            f"{entry.file}: the meaning of its codes is unknown. Set `dataset`, or set `legend` "
-            f"to a CSV file or one of: {', '.join(legend_names(classes))}."
-        )
-    return load_legend(name, classes, base)
+    return required_legend(name, entry.file, classes, base)
 
 
 def _source(
@@ -142,14 +139,20 @@ def _source(
     warnings = [*notes, doubt, coverage_warning(slots) if slots else None]
     if request.quality and not all(entry.has_quality for entry in entries):
         warnings.append("no quality layer was found, so cloudy and poor pixels are kept.")
-    others = f" and {len(entries) - 1} more" if len(entries) > 1 else ""
-    label = f"{input.name} ({entries[0].file.name}{others})"
+    label = label_of(input.name, [entry.file for entry in entries])
     clip_min = preset.clip_min if spec.clip_min is None else spec.clip_min
     return Source(
         input,
         label,
         raster,
-        _fingerprint(entries, raster, (scale, offset, slots, clip_min)),
+        fingerprint(
+            "raster",
+            **_pixel_facts(entries, raster),
+            scale=unless(scale, 1),
+            offset=unless(offset, 0),
+            slots=[(slot.day, slot.steps) for slot in slots] or None,
+            clip_min=clip_min,
+        ),
         scale,
         offset,
         slots,
@@ -170,9 +173,36 @@ def _class_encoding(stored: Encoding, legend: Legend | None, is_packed: bool) ->
     return Encoding(np.dtype(f"int{bits}"), -(2 ** (bits - 1)), is_packed)
 
 
-def _fingerprint(entries: Sequence[Entry], raster: mosaic.Mosaic, keys: object) -> str:
-    digest = hashlib.sha256(repr((raster.lattice, raster.encoding, raster.request, keys)).encode())
-    digest.update(raster.pieces.tobytes())
-    for entry in entries:
-        digest.update(repr((entry.file, entry.parts, entry.packings)).encode())
-    return digest.hexdigest()[:32]
+def _pixel_facts(entries: Sequence[Entry], raster: mosaic.Mosaic) -> dict[str, Any]:
+    """What decides the packed values.
+
+    The frame follows from the files and `crs`, and is left out because PROJ's releases differ in
+    how they spell it.
+    """
+    request, lattice = raster.request, raster.lattice
+    packings = dict.fromkeys(entry.packings for entry in entries)
+    has_quality = any(entry.has_quality for entry in entries)
+    return {
+        "files": file_facts(entry.file for entry in entries),
+        "companions": file_facts(p for e in entries for p in e.parts if p != e.file) or None,
+        "variables": request.variables or unless(entries[0].names, ("bands",)),
+        "select": dict(request.select) or None,
+        "crs": request.crs or request.usual_crs,
+        "quality": tuple(request.quality) if request.quality and has_quality else None,
+        "zero_codes": request.zero_codes or None,
+        "packings": [[_packing_facts(packing) for packing in own] for own in packings],
+        "dtype": raster.dtype.name,
+        "nodata": raster.nodata,
+        "axes": [(axis.start, axis.step, axis.size) for axis in (lattice.x, lattice.y)],
+        "pieces": hashlib.sha256(raster.pieces.astype("<i8").tobytes()).hexdigest(),
+    }
+
+
+def _packing_facts(packing: Packing) -> dict[str, Any]:
+    return {
+        "dtype": packing.dtype.name,
+        "fills": packing.fills or None,
+        "valid_range": unless(packing.valid_range, UNBOUNDED),
+        "scale": unless(packing.scale, 1),
+        "offset": unless(packing.offset, 0),
+    }

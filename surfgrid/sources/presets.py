@@ -116,13 +116,12 @@ def _keys(row: Row, credit: str) -> PresetKeys:
 
 def request_for(spec: SourceSpec, preset: PresetKeys, components: tuple[str, ...] = ()) -> Request:
     """How to read each file, from a recipe's keys laid over a preset's."""
-    nodata = (spec.nodata,) if isinstance(spec.nodata, float | int) else spec.nodata
     return Request(
         variables=spec.variables,
         usual_variables=preset.variables,
         components=components,
         select=tuple(spec.select.items()),
-        nodata=preset.nodata or None if nodata is None else nodata,
+        nodata=(preset.nodata or None) if spec.fills is None else spec.fills,
         valid_range=spec.valid_range or preset.valid_range,
         crs=spec.crs,
         usual_crs=preset.crs,

@@ -1,7 +1,10 @@
 """The bundled mask that tells sea from lake."""
 
+import hashlib
+from dataclasses import replace
 from pathlib import Path
 
+from surfgrid.sources.fingerprints import fingerprint
 from surfgrid.sources.opening import open_source
 from surfgrid.sources.source import SEA_MASK, Source
 from surfgrid.sources.spec import SourceSpec
@@ -12,4 +15,7 @@ BUNDLED_DATA = Path(__file__).parents[1] / "data"
 def default_sea_mask() -> Source:
     """Global, 0.05°: 1 on the ocean, the Black Sea and the Caspian, and a little way inland."""
     spec = SourceSpec(path="sea_mask.tif", credit="Derived from MODIS MCD12C1 (NASA LP DAAC)")
-    return open_source(SEA_MASK, spec, BUNDLED_DATA)
+    # Known by its content, since each installation gives it another path and time of change.
+    content = hashlib.sha256((BUNDLED_DATA / "sea_mask.tif").read_bytes()).hexdigest()
+    source = open_source(SEA_MASK, spec, BUNDLED_DATA)
+    return replace(source, fingerprint=fingerprint("bundled", content=content))

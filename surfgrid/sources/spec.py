@@ -102,5 +102,9 @@ class SourceSpec(BaseModel):
         return (self.path,) if isinstance(self.path, str) else self.path
 
     @property
+    def fills(self) -> tuple[float, ...] | None:
+        return (self.nodata,) if isinstance(self.nodata, float | int) else self.nodata
+
+    @property
     def variables(self) -> tuple[str, ...]:
         return (self.variable,) if isinstance(self.variable, str) else self.variable or ()

@@ -1,7 +1,6 @@
 """Files whose fields are already on cells of the model grid."""
 
 import contextlib
-import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,8 @@ from surfgrid.arrays import Floats
 from surfgrid.errors import InputError
 from surfgrid.grids.grid import Grid
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.sources.files import File, find_files
+from surfgrid.sources.files import File, find_files, label_of
+from surfgrid.sources.fingerprints import file_facts, fingerprint
 from surfgrid.sources.handles import borrow, close_files
 from surfgrid.sources.layer import Layer, Request
 from surfgrid.sources.opening import naming_input
@@ -73,11 +73,8 @@ def open_subdomains(input: Input, spec: SourceSpec, base: Path, grid: Grid) -> S
             raise InputError(f"`{min(unused)}` does not apply to sub-domains. Remove it.")
         files = find_files(spec.paths, base, spec.storage_options)
         parts = tuple(_subdomain(input, spec, file, grid) for file in files)
-    others = f" and {len(files) - 1} more" if len(files) > 1 else ""
-    what = [(str(file), file.size, file.version) for file in files], spec.crs, spec.nodata
-    fingerprint = hashlib.sha256(repr(what).encode()).hexdigest()[:32]
-    label = f"{input.name} ({files[0].name}{others})"
-    return Subdomains(input, label, parts, fingerprint, spec.credit or "")
+    digest = fingerprint("subdomains", files=file_facts(files), crs=spec.crs, nodata=spec.fills)
+    return Subdomains(input, label_of(input.name, files), parts, digest, spec.credit or "")
 
 
 def _subdomain(input: Input, spec: SourceSpec, file: File, grid: Grid) -> Subdomain:
@@ -96,12 +93,11 @@ def _planes(
 ) -> Iterator[Plane | None]:
     """A field's levels lie along a dimension, or in variables such as HCRF1, HCRF2 and HCRF3."""
     maps = {name.lower(): name for name in container.maps()}
-    nodata = (spec.nodata,) if isinstance(spec.nodata, float | int) else spec.nodata
 
     def layer_of(suffix: str) -> tuple[Request, Layer] | None:
         for name in field.names:
             if found := maps.get(f"{name}{suffix}".lower()):
-                request = Request((found,), nodata=nodata, crs=spec.crs)
+                request = Request((found,), nodata=spec.fills, crs=spec.crs)
                 layer = Layer(container, request)
                 lattices.add(layer.placement.lattice)
                 return request, layer

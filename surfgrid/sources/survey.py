@@ -32,7 +32,7 @@ class Entry:
     block_shape: tuple[int, int]
     can_flag: bool
     has_quality: bool
-    name: str
+    names: tuple[str, ...]
     attrs: dict[str, Any]
     parts: tuple[File, ...]
 
@@ -73,7 +73,7 @@ def describe(file: File, request: Request) -> Entry:
             layer.block_shape,
             layer.can_flag,
             layer.quality is not None,
-            layer.variables[0].name,
+            tuple(variable.name for variable in layer.variables),
             dict(layer.variables[0].attrs),
             tuple(local_file(name) for name in parts if not name.endswith(".aux.xml")),
         )

@@ -1,6 +1,6 @@
 """A vector input, validated from metadata, and its features in batches."""
 
-import hashlib
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -11,7 +11,9 @@ import numpy as np
 from surfgrid.arrays import Array, Floats
 from surfgrid.errors import InputError, suggestion
 from surfgrid.grids.frames import Frame, Spherical
-from surfgrid.sources.legend import LandClasses, Legend, legend_names, load_legend
+from surfgrid.sources.files import label_of
+from surfgrid.sources.fingerprints import file_facts, fingerprint, unless
+from surfgrid.sources.legend import LandClasses, Legend, required_legend
 from surfgrid.sources.opening import naming_input
 from surfgrid.sources.placement import frame_of
 from surfgrid.sources.presets import preset_keys
@@ -96,32 +98,30 @@ def open_vectors(
         layers = tuple(_layer(input.features, spec, file, is_land_cover) for file in files)
         legend = None
         if is_land_cover and classes is not None:
-            if not (name := spec.legend or preset.legend):
-                raise InputError(
-                    f"{files[0].file}: the meaning of its codes is unknown. Set `dataset`, or set "
-                    f"`legend` to a CSV file or one of: {', '.join(legend_names(classes))}."
-                )
-            legend = load_legend(name, classes, base)
-    # Only plain values, so that a later release finds the same digest.
-    what = (
-        input.features.geometries,
-        [(each.name, each.kind, each.valid_range) for each in input.features.attributes],
-        [
-            (
-                [
-                    (str(file), file.size, file.version)
-                    for file in (it.vector.file, *it.vector.parts)
-                ],
-                (it.facts.name, it.facts.where, spec.crs, dict(it.names)),
-            )
-            for it in layers
+            legend = required_legend(spec.legend or preset.legend, files[0].file, classes, base)
+    label = label_of(input.name, [each.file for each in files])
+    digest = _fingerprint(input.features, layers, spec)
+    return VectorSource(input, label, layers, digest, spec, spec.credit or preset.credit, legend)
+
+
+def _fingerprint(wanted: FeatureType, layers: tuple[VectorLayer, ...], spec: SourceSpec) -> str:
+    return fingerprint(
+        "vectors",
+        geometries=wanted.geometries,
+        attributes=[
+            (each.name, each.kind, unless(each.valid_range, (-math.inf, math.inf)))
+            for each in wanted.attributes
         ],
-    )
-    others = f" and {len(files) - 1} more" if len(files) > 1 else ""
-    label = f"{input.name} ({files[0].file.name}{others})"
-    fingerprint = hashlib.sha256(repr(what).encode()).hexdigest()[:32]
-    return VectorSource(
-        input, label, layers, fingerprint, spec, spec.credit or preset.credit, legend
+        crs=spec.crs,
+        layers=[
+            {
+                "files": file_facts((layer.vector.file, *layer.vector.parts)),
+                "name": layer.facts.name,
+                "where": layer.facts.where,
+                "columns": {name: found or None for name, found in layer.names.items()},
+            }
+            for layer in layers
+        ],
     )
 
 
