@@ -16,6 +16,10 @@ _OTHERS = {
     ),
     "building_height_default": "a building had no height or storeys, so its class's was used",
     "built_up_redistributed": "built-up land cover with no town was shared among the other classes",
+    "fluxes_default": "the fluxes were absent or had no data nearby, so they gave no albedo",
+    "albedo_snowbound": "no month had both sunlight and no snow, so the ground's albedo is 0.17",
+    "albedo_clouded": "cloud made the rain forest seem bright, so the ground's albedo is 0.12",
+    "ndvi_of_other_classes": "a patch's class had no NDVI of its own, so the cell's mean was taken",
 }
 
 

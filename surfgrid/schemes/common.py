@@ -38,8 +38,13 @@ def input_flags(*inputs: Input) -> tuple[str, ...]:
     )
 
 
-def common_fields(elevation: str = "mean elevation") -> tuple[Field, ...]:
-    """`elevation` describes that field, which a scheme may filter."""
+def common_fields(
+    elevation: str = "mean elevation", classes_rpn_name: str = "CLSF"
+) -> tuple[Field, ...]:
+    """`elevation` describes that field, which a scheme may filter.
+
+    Only the 26 RPN classes may be named VF: GEM would take any others for them.
+    """
     return (
         Field(
             "class_fraction",
@@ -48,7 +53,7 @@ def common_fields(elevation: str = "mean elevation") -> tuple[Field, ...]:
             (0, 1),
             dims=("land_class",),
             land_only=False,
-            rpn_name="VF",
+            rpn_name=classes_rpn_name,
         ),
         Field(
             "land_fraction",

@@ -19,6 +19,11 @@ def ratio(numerator: Floats, denominator: Floats, empty: float | Floats = 0.0) -
     return np.where(present, numerator / np.where(present, denominator, 1.0), empty)
 
 
+def total(rows: Floats) -> Floats:
+    """The sum over the first axis, in an order that does not follow the shape."""
+    return class_sum(np.ascontiguousarray(rows), np.arange(len(rows)), np.ones(len(rows)))
+
+
 class Cover:
     """The class fractions of a batch of cells. `values` have one entry for each class."""
 

@@ -46,6 +46,8 @@ def test_declarations_are_consistent(name):
     assert scheme.name == name
     assert len(set(names)) == len(set(rpn_names)) == len(names)
     assert all(re.fullmatch(r"[A-Z][A-Z0-9]{1,3}", rpn_name) for rpn_name in rpn_names)
+    assert ("VF" in rpn_names) == (scheme.classes.name == "rpn")
+    assert all(field.scale == "log" for field in scheme.fields if field.name.startswith("z0"))
     assert len(set(scheme.flags)) == len(scheme.flags) <= 32
     assert {*scheme.overview, *(f for i in scheme.identities for f in i.fields)} <= set(names)
     assert {"land_cover", "sea_mask", "elevation"} <= {item.name for item in scheme.inputs}

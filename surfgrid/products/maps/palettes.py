@@ -17,6 +17,7 @@ MARKED = "#c8372d"
 _RELIEF = ("#5f9c6b", "#b4cb8a", "#ecdfa3", "#d2a869", "#a2724f", "#8d7d78", "#cfcac8", "#ffffff")
 _TAIL = 0.2  # per cent of the values at either end that may lie beyond the scale
 _LEVELS = 64
+_WIDEST_RATIO = 1e5  # of a log scale, whose field may tail off towards 0
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,11 @@ def graded(
 ) -> Palette:
     """A linear, log or diverging scale that fits `values`, but for their extremes."""
     values = values[np.isfinite(values)]
-    is_log = scale == "log" and bool((values > 0).any())
-    low, high = limits or _fitting_limits(values[values > 0] if is_log else values, scale)
+    positive = values[values > 0]
+    is_log = scale == "log" and bool(limits or (positive.size and positive.min() < positive.max()))
+    low, high = limits or _fitting_limits(positive if is_log else values, scale)
+    if is_log and not limits:
+        low = max(low, high / _WIDEST_RATIO)
     if colours == "terrain" and not limits and high > 0 and low < 0.05 * high:
         low = 0.0
     clipped = bool((values < low).any()), bool((values > high).any())

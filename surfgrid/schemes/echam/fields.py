@@ -7,6 +7,7 @@ import numpy as np
 from surfgrid.schemes.common import HEIGHT_RANGE, common_fields, common_identities
 from surfgrid.schemes.echam.land_types import LAI_RANGE, OLSON, ROUGHNESS_RANGE
 from surfgrid.schemes.fields import Field, Identity
+from surfgrid.schemes.gem.fields import Z0_TOPO
 
 _ratio = partial(Field, units="1", valid_range=(0, 1), colours="YlGn")
 _leaf_area = partial(_ratio, units="m2 m-2", valid_range=LAI_RANGE)
@@ -33,8 +34,16 @@ FIELDS = (
         valid_range=ROUGHNESS_RANGE,
         rpn_name="ZVG2",
     ),
-    Field("z0_urban", "m", "roughness length of towns", (0, 1), rpn_name="ZURB", colours="Reds"),
-    _relief("z0_topo", "m", "roughness length of the orography", (0, 1500), rpn_name="ZTOP"),
+    Field(
+        "z0_urban",
+        "m",
+        "roughness length of towns",
+        (0, 1),
+        rpn_name="ZURB",
+        colours="Reds",
+        scale="log",
+    ),
+    Z0_TOPO,
     _ratio("forest_ratio", description="cover of trees", rpn_name="FORE"),
     _ratio("veg_ratio", description="annual mean cover of live plants", rpn_name="K1"),
     _ratio("veg_ratio_growing", description="cover of live plants in growth", rpn_name="K1G"),

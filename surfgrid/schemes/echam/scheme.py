@@ -52,8 +52,6 @@ URBAN_ROUGHNESS = 1.0
 
 
 class EchamOptions(Options):
-    model_config = pydantic.ConfigDict(use_attribute_docstrings=True)
-
     snow_threshold: Annotated[float, pydantic.Field(ge=0, le=1)] = 0.05
     """A month with more snow cover than this stays out of the satellite albedo."""
     class_table: Annotated[Table | None, land_types.LAND_TYPE_TABLE] = None

@@ -64,8 +64,7 @@ def split_albedo(
     """α_ground and α_veg such that (1 - veg) α_ground + veg α_veg = α.
 
     Where veg > 0.1 the ground has the `soil`'s albedo, and elsewhere the vegetation has that of
-    the `leaves`; the other follows. Limits that act raise `albedo_limited`. Where a share u of the
-    land is town, pass the natural part's albedo, (α - u α_urban)/(1 - u).
+    the `leaves`; the other follows. Limits that act raise `albedo_limited`.
     """
     ground, vegetation, limited = disaggregate(albedo, veg, soil, leaves)
     cells.flag("albedo_limited", limited)

@@ -16,15 +16,20 @@ SEASONAL = ("period",)
 
 _anywhere = partial(Field, land_only=False)
 _relief = partial(_anywhere, colours="magma_r")
+_slope = partial(_relief, units="1", valid_range=(0, 100), scale="log")
 _cover = partial(Field, units="1", valid_range=(0, 1), dims=SEASONAL, colours="YlGn")
 _leaf_area = partial(_cover, units="m2 m-2", valid_range=LAI_RANGE)
-_albedo = partial(_cover, water_value=0.13, colours="cividis")
+albedo_field = partial(_cover, water_value=0.13, colours="cividis")
 _emissivity = partial(
     Field, units="1", valid_range=EMISSIVITY_RANGE, water_value=0.99, colours="plasma"
 )
 _roughness = partial(Field, units="m", scale="log", colours="viridis")
 _thermal = partial(_roughness, valid_range=(1e-6, 10))
 _texture = partial(Field, units="%", valid_range=(0, 100), colours="YlOrBr")
+
+Z0_TOPO = _relief(
+    "z0_topo", "m", "roughness length of the orography", (0, 1500), rpn_name="ZTOP", scale="log"
+)
 
 LAND_COVER_FIELDS = (
     Field(
@@ -63,8 +68,8 @@ OROGRAPHY_FIELDS = (
     _relief(
         "launching_height", "m", "launching height of gravity waves", (0, 14000), rpn_name="LH"
     ),
-    _relief("slope_xx", "1", "mean squared subgrid slope along x", (0, 100), rpn_name="Y7"),
-    _relief("slope_yy", "1", "mean squared subgrid slope along y", (0, 100), rpn_name="Y8"),
+    _slope("slope_xx", description="mean squared subgrid slope along x", rpn_name="Y7"),
+    _slope("slope_yy", description="mean squared subgrid slope along y", rpn_name="Y8"),
     _anywhere(
         "slope_xy",
         "1",
@@ -92,12 +97,18 @@ VEGETATION_FIELDS = (
 )
 
 RADIATION_FIELDS = (
-    _albedo("albedo_bs", description="daily mean black-sky albedo of the land", rpn_name="ALBS"),
-    _albedo("albedo_ws", description="white-sky albedo of the land", rpn_name="AL"),
-    _albedo("albedo_ground_bs", description="black-sky albedo of bare ground", rpn_name="AGBS"),
-    _albedo("albedo_ground_ws", description="white-sky albedo of bare ground", rpn_name="ALGR"),
-    _albedo("albedo_veg_bs", description="black-sky albedo of vegetation", rpn_name="AVBS"),
-    _albedo("albedo_veg_ws", description="white-sky albedo of vegetation", rpn_name="AX"),
+    albedo_field(
+        "albedo_bs", description="daily mean black-sky albedo of the land", rpn_name="ALBS"
+    ),
+    albedo_field("albedo_ws", description="white-sky albedo of the land", rpn_name="AL"),
+    albedo_field(
+        "albedo_ground_bs", description="black-sky albedo of bare ground", rpn_name="AGBS"
+    ),
+    albedo_field(
+        "albedo_ground_ws", description="white-sky albedo of bare ground", rpn_name="ALGR"
+    ),
+    albedo_field("albedo_veg_bs", description="black-sky albedo of vegetation", rpn_name="AVBS"),
+    albedo_field("albedo_veg_ws", description="white-sky albedo of vegetation", rpn_name="AX"),
     _emissivity(
         "emissivity",
         description="emissivity of the natural land",
@@ -125,7 +136,7 @@ ROUGHNESS_FIELDS = (
         rpn_name="ZVG2",
         water_value=0.001,
     ),
-    _relief("z0_topo", "m", "roughness length of the orography", (0, 1500), rpn_name="ZTOP"),
+    Z0_TOPO,
     _relief(
         "z_ref",
         "m",
@@ -143,7 +154,7 @@ ROUGHNESS_FIELDS = (
         "z0t_glacier",
         description="thermal roughness length of glaciers",
         rpn_name="ZTGL",
-        water_value=2e-4,
+        water_value=3e-4,
     ),
     _thermal(
         "z0t_water",
@@ -201,7 +212,7 @@ SOIL_AND_PLANT_FIELDS = (
 )
 
 FIELDS = (
-    *common_fields("mean elevation after the 2Δx filter"),
+    *common_fields("mean elevation after the 2Δx filter", classes_rpn_name="VF"),
     *LAND_COVER_FIELDS,
     *OROGRAPHY_FIELDS,
     *VEGETATION_FIELDS,

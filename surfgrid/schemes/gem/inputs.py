@@ -63,6 +63,7 @@ DRAINAGE_DENSITY = Input(
     "drainage_density",
     "length of streams per unit area",
     "m-1",
-    valid_range=(0, 1),
+    # Real values are 1e-4 to 1e-2. A map in km/km² passes this limit, and so is refused.
+    valid_range=(0, 0.1),
     fallback=f"{DEFAULT_DRAINAGE_DENSITY:g} m⁻¹",
 )

@@ -54,8 +54,6 @@ MEANS = (
 
 
 class GemOptions(Options):
-    model_config = pydantic.ConfigDict(use_attribute_docstrings=True)
-
     coarsen: Annotated[int, pydantic.Field(ge=1, le=64, strict=True)] = 4
     """Aggregate on a grid this many times coarser than the model's; 1 turns that off."""
     z0_average: roughness.Average = "arithmetic"

@@ -11,9 +11,10 @@ from surfgrid.schemes.common import common_identities
 from surfgrid.schemes.fields import Coordinate, Field, Identity
 from surfgrid.schemes.gem import fields as gem_fields
 from surfgrid.schemes.gem import identities as gem
-from surfgrid.schemes.gem.parameters import RPN, URBAN
+from surfgrid.schemes.gem.parameters import RPN
 from surfgrid.schemes.gem.roughness import THERMAL_RATIO
 from surfgrid.schemes.gem_surf import parameters
+from surfgrid.schemes.gem_surf.albedo import urban_albedo
 
 LAYER_COORDINATE = Coordinate(
     "layer",
@@ -69,7 +70,15 @@ URBAN_FIELDS = (
         water_value=THERMAL_RATIO * _LOWEST,
         scale="log",
     ),
-    Field("albedo_urban", "1", "albedo of the town", (0, 1), rpn_name="ALTW", colours="cividis"),
+    gem_fields.albedo_field(
+        "albedo_urban", description="albedo of the town's materials", dims=(), rpn_name="ALTW"
+    ),
+    gem_fields.albedo_field(
+        "albedo_urban_bs", description="black-sky albedo of the town", rpn_name="ATBS"
+    ),
+    gem_fields.albedo_field(
+        "albedo_urban_ws", description="white-sky albedo of the town", rpn_name="ATWS"
+    ),
     *(
         Field(
             each.name,
@@ -79,6 +88,7 @@ URBAN_FIELDS = (
             ("layer",) * (each.layers > 1),
             rpn_name=each.rpn_name,
             water_value=each.limits[0],
+            scale="log" if each.name.startswith("z0") else "linear",
         )
         for each in parameters.MATERIALS
     ),
@@ -95,21 +105,35 @@ FIELDS = (
 
 
 def _albedo_mix(sky: str) -> Identity:
-    total, ground, leaves = f"albedo_{sky}", f"albedo_ground_{sky}", f"albedo_veg_{sky}"
+    total = f"albedo_{sky}"
+    ground, leaves, town = (f"albedo_{part}_{sky}" for part in ("ground", "veg", "urban"))
 
     def residual(f: Mapping[str, Floats]) -> Floats:
         land = np.where(f["land_fraction"] > 0, f["land_fraction"], np.nan)
         urban = (f["building_fraction"] + f["paved_fraction"]) / land
         natural = f[ground] + f["veg"] * (f[leaves] - f[ground])
-        return natural + urban * (f["albedo_urban"] - natural) - f[total]
+        return natural + urban * (f[town] - natural) - f[total]
 
     return Identity(
-        f"{total} mixes {ground}, {leaves} and albedo_urban by their shares of the land",
+        f"{total} mixes {ground}, {leaves} and {town} by their shares of the land",
         (
-            *(total, ground, leaves, "veg", "albedo_urban"),
+            *(total, ground, leaves, town, "veg"),
             *("building_fraction", "paved_fraction", "land_fraction"),
         ),
         residual,
+    )
+
+
+def _town_albedo(sky: str) -> Identity:
+    total, town = f"albedo_{sky}", f"albedo_urban_{sky}"
+
+    def residual(f: Mapping[str, Floats]) -> Floats:
+        ends = f["albedo_urban"], f[total]
+        low, high = np.minimum(*ends), np.maximum(*ends)
+        return np.asarray(f[town] - np.clip(f[town], low, high))
+
+    return Identity(
+        f"{town} lies between {total} and albedo_urban", (town, total, "albedo_urban"), residual
     )
 
 
@@ -120,7 +144,7 @@ IDENTITIES = (
         "building_fraction + paved_fraction = the fraction of class 21",
         ("building_fraction", "paved_fraction", "class_fraction"),
         lambda f: (
-            f["building_fraction"] + f["paved_fraction"] - f["class_fraction"][RPN.index(URBAN)]
+            f["building_fraction"] + f["paved_fraction"] - f["class_fraction"][parameters.BUILT_UP]
         ),
     ),
     Identity(
@@ -138,8 +162,10 @@ IDENTITIES = (
     Identity(
         "albedo_urban is the mean of the roofs', roads' and walls' albedos",
         ("albedo_urban", "albedo_roof", "albedo_road", "albedo_wall"),
-        lambda f: f["albedo_urban"] - (f["albedo_roof"] + f["albedo_road"] + f["albedo_wall"]) / 3,
+        lambda f: f["albedo_urban"] - urban_albedo(f),
     ),
+    _town_albedo("bs"),
+    _town_albedo("ws"),
     gem.EMISSIVITY_IDENTITY,
     *gem.OROGRAPHY_IDENTITIES,
     *gem.THERMAL_IDENTITIES,
@@ -151,6 +177,8 @@ IDENTITIES = (
     Identity(
         "z0_town is at most 0.32 building_height",
         ("z0_town", "building_height"),
-        lambda f: np.maximum(f["z0_town"] - 0.32 * f["building_height"], 0),
+        lambda f: np.maximum(
+            f["z0_town"] - parameters.ROUGHNESS_PER_HEIGHT * f["building_height"], 0
+        ),
     ),
 )

@@ -4,15 +4,20 @@ import functools
 from pathlib import Path
 from typing import NamedTuple
 
+from surfgrid.schemes.gem.parameters import RPN, URBAN
 from surfgrid.schemes.tables import TableFormat
 from surfgrid.text import read_table
 
 FOLDER = Path(__file__).parent
 
+BUILT_UP = RPN.index(URBAN)
+"""The row of class 21 among the class fractions."""
+
 LAYERS = 3
 HEIGHT_LIMITS = (4.0, 30.0)
 WALL_RATIO_LIMITS = (0.009, 5.0)
-ROUGHNESS_LIMITS = (0.1, 0.32 * HEIGHT_LIMITS[1])
+ROUGHNESS_PER_HEIGHT = 0.32
+ROUGHNESS_LIMITS = (0.1, ROUGHNESS_PER_HEIGHT * HEIGHT_LIMITS[1])
 
 URBAN_CLASSES = (
     *("residential", "dense_residential", "building", "industrial", "hospital", "government"),

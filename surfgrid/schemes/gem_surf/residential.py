@@ -5,7 +5,7 @@ import numpy as np
 from surfgrid.arrays import Floats
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.cover import ratio
-from surfgrid.schemes.gem.parameters import RPN, URBAN
+from surfgrid.schemes.gem_surf.parameters import BUILT_UP
 from surfgrid.schemes.needs import Mean, Measure, Site
 from surfgrid.schemes.tables import Table
 from surfgrid.sources.features import Shapes, metres_per_degree
@@ -48,12 +48,12 @@ def census_land(site: Site) -> Floats:
     pieces = site.pieces(shapes)
     pairs, group = np.unique(pieces.cell * len(shapes) + pieces.shape, return_inverse=True)
     cell, district = divmod(pairs, len(shapes))
-    here = np.nan_to_num(site.cover_under(pieces, group, pairs.size)[RPN.index(URBAN)])
+    here = np.nan_to_num(site.cover_under(pieces, group, pairs.size)[BUILT_UP])
 
     boxes, throughout = shapes.boxes, np.full(len(shapes), np.nan)
     widths = ((boxes[:, 2:] - boxes[:, :2]) * metres_per_degree(boxes[:, 1])).max(axis=1)
     small = np.unique(district[(here > 0) & (widths[district] <= WIDEST_DISTRICT)])
-    built_up = site.cover_within(shapes.take(small))[RPN.index(URBAN)]
+    built_up = site.cover_within(shapes.take(small))[BUILT_UP]
     throughout[small] = ratio(built_up, areas[small])
 
     share = np.where(np.isnan(throughout[district]), here, throughout[district])
@@ -75,7 +75,7 @@ def residential_mix(cells: Cells, table: Table) -> tuple[Floats, Floats]:
         table.value("residential", column)
         for column in ("building_fraction", "paved_fraction", "height")
     )
-    built_up = cells.class_fraction[RPN.index(URBAN)]
+    built_up = cells.class_fraction[BUILT_UP]
     mix = np.repeat([[building], [paved], [building * height], [0.0]], built_up.size, axis=1)
     known = ~cells.lacks(DENSITY.name)
     mix[:, known] = residential_land(cells.means[DENSITY.name][known], built_up[known])

@@ -10,7 +10,7 @@ import pydantic
 from surfgrid.arrays import Floats
 from surfgrid.errors import RecipeError
 from surfgrid.schemes.cells import Cells
-from surfgrid.schemes.cover import Cover
+from surfgrid.schemes.cover import Cover, total
 from surfgrid.schemes.fields import Coordinate
 from surfgrid.schemes.gem import orography, roughness, vegetation
 from surfgrid.schemes.gem.drainage import STREAMS
@@ -18,7 +18,9 @@ from surfgrid.schemes.gem.parameters import NATURAL, RPN, URBAN
 from surfgrid.schemes.gem.phenology import Phenology
 from surfgrid.schemes.gem.scheme import MEANS, SEA_ICE, Gem, GemOptions
 from surfgrid.schemes.gem_surf import inputs, leaf_area, parameters, residential, towns
-from surfgrid.schemes.gem_surf.albedo import albedos
+from surfgrid.schemes.gem_surf.albedo import albedos, urban_albedo
+from surfgrid.schemes.gem_surf.canopy import material, town_shape
+from surfgrid.schemes.gem_surf.consistency import consistent_fractions
 from surfgrid.schemes.gem_surf.fields import FIELDS, IDENTITIES, LAYER_COORDINATE
 from surfgrid.schemes.gem_surf.footprints import Footprints
 from surfgrid.schemes.gem_surf.subdomains import GIVEN
@@ -36,8 +38,6 @@ OWN_FLAGS = (
 
 
 class GemSurfOptions(GemOptions):
-    model_config = pydantic.ConfigDict(use_attribute_docstrings=True)
-
     coarsen: Annotated[int, pydantic.Field(ge=1, le=64, strict=True)] = 1
     """Aggregate on a grid this many times coarser than the model's."""
     roughness_resolution: Annotated[float, pydantic.Field(ge=0, le=100_000)] = 2000.0
@@ -73,6 +73,7 @@ class GemSurf(Gem):
             raise RecipeError("Sub-domains are taken cell for cell. Remove the option `coarsen`.")
         self.urban_table = options.urban_table or parameters.URBAN_TABLE.bundled
         self.road_table = options.road_table or parameters.ROAD_TABLE.bundled
+        self.trusts_footprints = "buildings" in given and not options.built_up_beyond_footprints
         self.roughness_factor = round(options.roughness_resolution / spacing)
         self.has_roughness_level = self.roughness_factor > options.coarsen
 
@@ -95,22 +96,27 @@ class GemSurf(Gem):
         return (*super().coordinates(), LAYER_COORDINATE)
 
     def fallbacks(self) -> dict[str, str]:
-        """Sub-domains are another way to give towns, and footprints leave nothing to people."""
-        needless = ("urbanx", *["population"] * ("buildings" in self.given))
-        return {name: text for name, text in super().fallbacks().items() if name not in needless}
+        """Sub-domains are only another way to give towns, and have no line of their own."""
+        fallbacks = super().fallbacks()
+        fallbacks.pop("urbanx", None)
+        if self.trusts_footprints and "population" in fallbacks:
+            fallbacks["population"] = (
+                "no towns beyond the footprints, unless `built_up_beyond_footprints` is set"
+            )
+        return fallbacks
 
     def _with_town(self, cells: Cells) -> tuple[Cells, towns.Town]:
-        trusts = "buildings" in self.given and not self.options.built_up_beyond_footprints
-        town, fractions = towns.survey(
-            cells, self.urban_table, self.options.urban_threshold, trusts
-        )
-        land, water = (towns.total(fractions[rows]) for rows in (RPN.is_land, ~RPN.is_land))
+        town = towns.survey(cells, self.urban_table, self.trusts_footprints)
+        cover, is_town = cells.class_fraction, town.urban > self.options.urban_threshold
+        cells.flag("built_up_redistributed", ~is_town & (cover[parameters.BUILT_UP] > 0))
+        fractions = consistent_fractions(cover, town.outside, town.urban, is_town)
+        land, water = (total(fractions[rows]) for rows in (RPN.is_land, ~RPN.is_land))
         return replace(cells, class_fraction=fractions, land_fraction=land / (land + water)), town
 
     def _own_roughness(self, cells: Cells, town: towns.Town) -> dict[str, Floats]:
         cover, sss = Cover(RPN, cells.class_fraction), orography.small_scale_std(cells)
         natural = roughness.local_roughness(cover, self.table, self.options.z0_average, NATURAL)
-        z0_town = towns.canopy(cells, town, self.urban_table)["z0_town"]
+        z0_town = town_shape(cells, town, self.urban_table)["z0_town"]
         ice_free = [(cover.total(NATURAL), natural), (cover[URBAN], z0_town)]
         return self.blended_roughness(cells, cover, sss, ice_free)
 
@@ -138,11 +144,11 @@ class GemSurf(Gem):
 
     def derive_land(self, cells: Cells) -> Mapping[str, Floats]:
         cells, town = self._with_town(cells)
-        fields = towns.canopy(cells, town, self.urban_table)
+        fields = town_shape(cells, town, self.urban_table)
         for each in parameters.MATERIALS:
-            layers = towns.material(town, self.urban_table, each)
+            layers = material(town, self.urban_table, each)
             fields[each.name] = layers if each.layers > 1 else layers[0]
-        urban = (fields["albedo_road"] + fields["albedo_wall"] + fields["albedo_roof"]) / 3
+        urban = fields["albedo_urban"] = urban_albedo(fields)
 
         cover, phenology = Cover(RPN, cells.class_fraction), Phenology.of(cells)
         high = vegetation.high_cover(cover, self.table, NATURAL)
@@ -155,6 +161,5 @@ class GemSurf(Gem):
             **leaf_area.downscaled_leaf_area(cells, cover, phenology, natural),
             **albedos(cells, cover, self.table, natural["veg"], soil, urban),
             **fields,
-            "albedo_urban": urban,
             "z0t_town": roughness.THERMAL_RATIO * fields["z0_town"],
         }

@@ -15,8 +15,9 @@ _patch = partial(Field, dims=("patch",), land_only=False)
 _monthly = partial(Field, dims=("month", "patch"), colours="YlGn")
 
 
-def _constant(name: str, units: str, description: str, rpn_name: str) -> Field:
-    return Field(name, units, description, CONSTANT_RANGES[name], ("patch",), rpn_name=rpn_name)
+def _constant(name: str, units: str, description: str, rpn_name: str, water: float = 0) -> Field:
+    limits = CONSTANT_RANGES[name]
+    return Field(name, units, description, limits, ("patch",), rpn_name=rpn_name, water_value=water)
 
 
 CANOPY_FIELDS = (
@@ -38,7 +39,9 @@ CANOPY_FIELDS = (
         "roughness length of the vegetation",
         (0, 20),
         rpn_name="Z0VG",
+        water_value=0.001,
         colours="viridis",
+        scale="log",
     ),
 )
 
@@ -50,7 +53,7 @@ FIELDS = (
     *CANOPY_FIELDS,
     _constant("albedo_green", "1", "albedo of green vegetation", "ALGN"),
     _constant("albedo_brown", "1", "albedo of brown vegetation", "ALBR"),
-    _constant("emissivity", "1", "emissivity of the vegetation", "EMVG"),
+    _constant("emissivity", "1", "emissivity of the vegetation", "EMVG", water=0.99),
     _constant("sr_max", "1", "simple ratio at full cover", "SRMX"),
     _constant("tai_max", "m2 m-2", "largest total area index", "TAIX"),
     _constant("sai", "m2 m-2", "stem area index", "SAI"),

@@ -32,8 +32,6 @@ NDVI = replace(
 
 
 class Leaf3Options(Options):
-    model_config = pydantic.ConfigDict(use_attribute_docstrings=True)
-
     patches: Annotated[int, pydantic.Field(ge=1, le=LAND_CLASSES.size, strict=True)] = 4
     """How many patches of land each cell has, besides its patch of water."""
     class_table: Annotated[Table | None, CLASS_TABLE] = None

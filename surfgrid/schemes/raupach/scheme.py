@@ -42,8 +42,6 @@ CANOPY_HEIGHT = Input(
 
 
 class RaupachOptions(Options):
-    model_config = pydantic.ConfigDict(use_attribute_docstrings=True)
-
     mode: Literal["heterogeneous", "climatological", "table"] = "heterogeneous"
     """Each pixel's own roughness, its class's mean over the domain, or its class's in CLM2."""
     summary_day: Annotated[float, pydantic.Field(ge=1, le=DAYS_IN_YEAR)] = 156

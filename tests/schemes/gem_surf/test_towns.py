@@ -7,7 +7,7 @@ import pytest
 import shapely
 from shapely import LineString, box
 
-from surfgrid.errors import SurfgridWarning
+from surfgrid.errors import InputError, SurfgridWarning
 from surfgrid.schemes.gem_surf.parameters import URBAN_TABLE
 from tests import towns
 from tests.synthetic import flagged, write_tiff
@@ -175,14 +175,47 @@ def test_the_town_is_a_surface_of_its_own_in_the_roughness(tmp_path):
     assert np.log(result.z0m.values) == pytest.approx(expected.values, abs=1e-5)
 
 
-@pytest.mark.parametrize(("observed", "is_limited"), [(0.15, False), (0.05, True)])
-def test_the_observed_albedo_is_split_with_the_town(tmp_path, observed, is_limited):
+@pytest.mark.parametrize(
+    ("observed", "ground", "leaves", "town"),
+    [
+        # The default soil has (43 × 0.295 + 19 × 0.115) / 62 = 0.239839, and the materials 0.56/3.
+        (0.15, 0.239839, (0.3 - 0.56 / 3 - 0.15 * 0.239839) / 0.85, 0.56 / 3),
+        (0.05, 0.03, 0.03, 0.07),
+    ],
+)
+def test_the_mix_with_the_town_gives_the_observed_albedo(tmp_path, observed, ground, leaves, town):
     bounds, values = (-9e3, -9e3, 9e3, 9e3), np.full((4, 4), observed, np.float32)
     albedo = write_tiff(tmp_path / "a.tif", values, bounds, crs=towns.CRS)
-    file = write_vectors(tmp_path / "b.gpkg", [box(0, 0, 100, 200)])
+    file = write_vectors(tmp_path / "b.gpkg", [box(0, 0, 100, 200), box(399, -1, 601, 201)])
     result = towns.run(tmp_path, buildings=file, albedo=albedo)
+    assert result.albedo_ws.values == pytest.approx(observed)
+    half = result.isel(y=0, x=0, period=0)
+    parts = [float(half[f"albedo_{part}_ws"]) for part in ("ground", "veg", "urban")]
+    assert parts == pytest.approx([ground, leaves, town], abs=1e-6)
+    assert flagged(result, "albedo_limited")[0, 0] == (observed == 0.05)
+    # A cell that is all roofs has nothing else to take up the difference.
+    assert result.albedo_urban_ws[:, 0, 2].values == pytest.approx(observed, abs=1e-6)
+    assert flagged(result, "albedo_limited")[0, 2]
+
+
+def test_vegetation_is_a_share_of_the_natural_land(tmp_path):
+    file = write_vectors(tmp_path / "b.gpkg", [box(0, 0, 100, 100)])
+    result = towns.run(tmp_path, [[21, 4], [24, 3]], buildings=file)
     cell = result.isel(y=0, x=0, period=0)
-    mix = 0.5 * (0.15 * cell.albedo_ground_ws + 0.85 * cell.albedo_veg_ws) + 0.5 * 0.56 / 3
-    assert cell.albedo_ws == pytest.approx(float(mix))
-    assert cell.albedo_ws == pytest.approx(0.5 * 0.03 + 0.5 * 0.56 / 3 if is_limited else observed)
-    assert flagged(result, "albedo_limited")[0, 0] == is_limited
+    assert [cell.veg_high, cell.veg_low] == pytest.approx([0.45, 0], abs=1e-5)
+    # A third each of town, bare soil and forest; the forest's 0.9 over half the natural land.
+    expected = 0.56 / 9 + 2 / 3 * (0.45 * 0.106 + 0.55 * 0.239839)
+    assert cell.albedo_ws == pytest.approx(expected, abs=1e-5)
+    assert cell.albedo_veg_ws == pytest.approx(0.106, abs=1e-5)
+    assert "built_up_beyond_footprints" in result.attrs["fallbacks"]["population"]
+
+
+def test_drainage_density_is_over_the_land_and_in_metres(tmp_path):
+    river = write_vectors(tmp_path / "r.gpkg", [LineString([(50, 0), (50, 150)])])
+    bounds, per_km = (-9e3, -9e3, 9e3, 9e3), np.full((4, 4), 0.6, np.float32)
+    raster = write_tiff(tmp_path / "d.tif", per_km, bounds, crs=towns.CRS)
+    with pytest.raises(InputError, match=r"d\.tif.* holds 0\.6"):
+        towns.run(tmp_path, drainage_density=raster)
+    stated = {"path": raster, "units": "km/km2"}
+    result = towns.run(tmp_path, [[4, 3, 4]], rivers=river, drainage_density=stated)
+    assert result.drainage_density[0, :2].values == pytest.approx([150 / 20_000, 6e-4], rel=1e-4)
