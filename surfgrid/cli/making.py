@@ -174,14 +174,16 @@ def regrid(
     overwrite: Overwrite = False,
 ) -> None:
     """Put one raster onto a grid, by exact area overlap."""
+    from surfgrid.grids.loading import load_grid
     from surfgrid.pipeline import regridding
     from surfgrid.products.single_field import check_destination, save_field
 
-    check_destination(output, overwrite)
+    target = load_grid(grid)
+    check_destination(output, target, overwrite)
     keys = {"variable": variable, "dataset": dataset, "scale": scale, "offset": offset}
     keys |= {"nodata": nodata, "clip_min": clip_min, "crs": crs}
     given = {key: value for key, value in keys.items() if value is not None}
-    save_field(regridding.regrid(source, grid, method, **given), output)
+    save_field(regridding.regrid(source, target, method, **given), target, output)
     print(f"Wrote {output}")
 
 

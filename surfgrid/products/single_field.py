@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from surfgrid.errors import RecipeError
-from surfgrid.grids.cf import frame_of_crs
-from surfgrid.grids.frames import Spherical
+from surfgrid.grids.grid import Grid
 from surfgrid.grids.lattice import Lattice
-from surfgrid.grids.stored import even_axis, latitude_axis
 from surfgrid.products.export import geotiff
 from surfgrid.products.export.replacement import replacing
 from surfgrid.version import __version__
@@ -22,17 +20,24 @@ if TYPE_CHECKING:
 _MAKER = "surfgrid regrid"
 
 
-def check_destination(path: Path, overwrite: bool) -> None:
+def check_destination(path: Path, grid: Grid, overwrite: bool) -> None:
     """Refuse before the work starts."""
     if path.suffix.lower() not in (".nc", ".tif", ".zarr"):
         raise RecipeError(f"{path}: unknown format. End the name in .nc, .tif or .zarr.")
+    if path.suffix.lower() == ".tif":
+        if grid.is_yinyang:
+            raise RecipeError(
+                f"{path.name}: a GeoTIFF has one panel, and a yin-yang grid has two. "
+                "Write a .nc file instead."
+            )
+        geotiff.check_rows(path, grid.panels[0])
     if path.exists() and not _is_ours(path):
         raise RecipeError(f"{path} exists, and `{_MAKER}` did not make it. Choose another name.")
     if path.exists() and not overwrite:
         raise RecipeError(f"{path} exists. Pass --overwrite to replace it.")
 
 
-def save_field(field: "xr.DataArray", path: Path) -> None:
+def save_field(field: "xr.DataArray", grid: Grid, path: Path) -> None:
     """Write beside `path` and then rename, so that a failure leaves the old file as it was."""
     name = field.name if field.name and field.name not in field.coords else "values"
     dataset = field.to_dataset(name=name).assign_attrs(source=f"{_MAKER} {__version__}")
@@ -44,22 +49,16 @@ def save_field(field: "xr.DataArray", path: Path) -> None:
             except RuntimeError as error:  # how netCDF4 reports a failed write
                 raise OSError(str(error)) from error
         elif suffix == ".tif":
-            _save_geotiff(dataset[name], partial, dataset.attrs)
+            _save_geotiff(dataset[name], grid.panels[0], partial, dataset.attrs)
         else:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of features that Zarr has yet to specify
                 dataset.to_zarr(partial, zarr_format=3)
 
 
-def _save_geotiff(field: "xr.DataArray", path: Path, tags: dict[str, str]) -> None:
-    if "panel" in field.dims or min(field.shape[-2:]) < 2:
-        raise RecipeError(
-            f"{path.name}: a GeoTIFF needs one panel of at least 2 x 2 cells. Write a .nc file."
-        )
-    frame = frame_of_crs(field["crs"].attrs["crs_wkt"])
-    fit_rows = latitude_axis if isinstance(frame, Spherical) else even_axis
-    lattice = Lattice(frame, even_axis(field["x"].values, "x"), fit_rows(field["y"].values, "y"))
-
+def _save_geotiff(
+    field: "xr.DataArray", lattice: Lattice, path: Path, tags: dict[str, str]
+) -> None:
     def band(index: tuple[int, ...]) -> geotiff.Band:
         plane = field[index]
         words = [str(field.name), *(f"{dim}={plane[dim].values}" for dim in field.dims[:-2])]

@@ -95,6 +95,12 @@ def test_regrid_writes_a_geotiff(grid, tmp_path):
         np.testing.assert_array_equal(raster.read(1)[::-1], surfgrid.regrid(source, GRIDS[grid]))
 
 
+@pytest.mark.parametrize(("grid", "cause"), [("t21", "Gaussian"), ("gdps-15km", "yin-yang")])
+def test_regrid_refuses_a_grid_before_it_opens_the_source(grid, cause, tmp_path, capsys):
+    assert main(["regrid", "absent.tif", "--grid", grid, "-o", str(tmp_path / "a.tif")]) == 2
+    assert cause in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
 def test_regrid_replaces_its_own_output(name, tmp_path):
     command = ["regrid", str(DATA / "elevation.tif"), "-o", str(tmp_path / name), "--overwrite"]

@@ -46,6 +46,14 @@ def sidecars(path: Path) -> list[Path]:
     return [path.with_name(path.name + suffix) for suffix in (".aux.xml", ".ovr", ".msk")]
 
 
+def check_rows(path: Path, lattice: Lattice) -> None:
+    if lattice.y.uneven_edges:
+        raise RecipeError(
+            f"{path.name}: a GeoTIFF has evenly spaced rows, and this grid's Gaussian latitudes "
+            "are not. Write a .nc file instead."
+        )
+
+
 def write(selection: Selection, paths: Sequence[Path]) -> None:
     result = selection.result
     planes = [plane for field in selection.fields for plane in selection.planes(field)]
@@ -69,11 +77,7 @@ def write_bands(
     """Write a north-up GeoTIFF and read it back, since GDAL may lose a write without a word."""
     import rasterio
 
-    if lattice.y.uneven_edges:
-        raise RecipeError(
-            f"{path.name}: a GeoTIFF has evenly spaced rows, and this grid's Gaussian latitudes "
-            "are not. Write a .nc file instead."
-        )
+    check_rows(path, lattice)
     crs, west = _georeference(lattice)
     profile = {
         "driver": "GTiff",
