@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import errno
+import io
 import os
 import random
 import re
@@ -165,7 +166,7 @@ class Location:
         """The file's bytes, or a range of them. A negative `start` counts from the end."""
         if not self.is_local:
             return self.retrying(lambda: self._fetch(start, stop))
-        with Path(self.url).open("rb", buffering=0) as file:
+        with io.FileIO(self.url) as file:
             size = os.fstat(file.fileno()).st_size
             first, last, _ = slice(start, stop).indices(size)
             file.seek(first)

@@ -3,45 +3,30 @@
 import numpy as np
 
 from surfgrid.arrays import Array, Floats
-from surfgrid.kernels import lanes
 from surfgrid.kernels.jit import kernel
-from surfgrid.kernels.lanes import WIDTH, load, spread
+from surfgrid.kernels.lanes import extremes
 
-BATCH = 64
+PERIODS = 36
 
 
 @kernel
-def stretch_to_range(
-    series: Array, scale: float, nodata: float, least_range: float, out: Floats
-) -> None:
-    """(x - min)/(max - min) along each row of `series` (pixel, time), for x = packed × `scale`.
+def stretch_to_range(series: Array, scale: float, nodata: float, least_range: float) -> Floats:
+    """(origin, gain, base) by pixel, such that (packed - origin) × gain + base runs from 0 to 1.
 
-    A row whose range is under `least_range` gives 0.5. One that starts with `nodata` or NaN
-    gives NaN. The series is int16 or float, and has at least `WIDTH` times.
+    `series` is flat, with `PERIODS` values a pixel. Where the range of packed × `scale` is under
+    `least_range` the result is 0.5, and where the first value is `nodata` or NaN it is NaN.
     """
-    assert series.shape[1] >= WIDTH
-    times, flat, stretched = series.shape[1], series.reshape(-1), out.reshape(-1)
-    # Three passes over a small batch, so that nothing waits for a division.
-    low, high, base = np.empty(BATCH), np.empty(BATCH), np.empty(BATCH)
-    for first in range(0, len(series), BATCH):
-        count = min(BATCH, len(series) - first)
-        for k in range(count):
-            # A row's last lanes overlap those before them.
-            start, last = (first + k) * times, (first + k + 1) * times - WIDTH
-            lows = highs = load(flat, last, last + WIDTH)
-            for at in range(start, last, WIDTH):
-                x = load(flat, at, at + WIDTH)
-                lows, highs = lanes.lesser(lows, x), lanes.greater(highs, x)
-            low[k], high[k] = lanes.lowest(lows), lanes.highest(highs)
-            base[k] = np.nan if flat[start] == nodata else 0.0
-        origin, gain = (low, high) if scale > 0 else (high, low)
-        for k in range(count):
-            is_flat = (high[k] - low[k]) * abs(scale) < least_range
-            gain[k] = 0.0 if is_flat else 1 / (gain[k] - origin[k])
-            base[k] += 0.5 * is_flat
-        for k in range(count):
-            start, last = (first + k) * times, (first + k + 1) * times - WIDTH
-            shift, factor, floor = spread(origin[k]), spread(gain[k]), spread(base[k])
-            for at in range(start, last + WIDTH, WIDTH):
-                at = min(at, last)
-                lanes.store(stretched, at, (load(flat, at, at + WIDTH) - shift) * factor + floor)
+    stretch = np.empty((3, series.size // PERIODS))
+    origin, gain, base = stretch[0], stretch[1], stretch[2]
+    for pixel in range(origin.size):
+        low, high = extremes(series, pixel * PERIODS, PERIODS)
+        origin[pixel], gain[pixel] = (low, high) if scale > 0 else (high, low)
+        lead = series[pixel * PERIODS]
+        base[pixel] = 0.0 if lead == lead and lead != nodata else np.nan
+    # A loop of its own, so that the divisions vectorise.
+    for pixel in range(origin.size):
+        span = gain[pixel] - origin[pixel]
+        is_flat = span * scale < least_range
+        gain[pixel] = 0.0 if is_flat else 1 / span
+        base[pixel] += 0.5 if is_flat else 0.0
+    return stretch

@@ -60,13 +60,33 @@ def _up_to(builder: Any, start: Any, stop: Any) -> list[Any]:
     return [builder.select(builder.icmp_signed("<", at, last), at, last) for at in places]
 
 
-def _widened(builder: Any, vector: Any, start: Any, stop: Any) -> Any:
-    """As float64, with NaN in the lanes from `stop` on."""
+def _widened(builder: Any, vector: Any) -> Any:
+    widen = builder.sitofp if isinstance(vector.type.element, ir.IntType) else builder.fpext
+    return vector if vector.type == _VECTOR else widen(vector, _VECTOR)
+
+
+def _until(builder: Any, values: Any, start: Any, stop: Any) -> Any:
+    """With NaN in the lanes from `stop` on."""
     numbers = ir.Constant(ir.VectorType(start.type, WIDTH), list(range(WIDTH)))
     used = builder.icmp_signed("<", numbers, _splat(builder, builder.sub(stop, start)))
-    widen = builder.sitofp if isinstance(vector.type.element, ir.IntType) else builder.fpext
-    wide = vector if vector.type == _VECTOR else widen(vector, _VECTOR)
-    return builder.select(used, wide, ir.Constant(_VECTOR, [float("nan")] * WIDTH))
+    return builder.select(used, values, ir.Constant(_VECTOR, [float("nan")] * WIDTH))
+
+
+def _contiguous(builder: Any, array: Any, start: Any) -> Any:
+    """Past the array's end, its last element is repeated."""
+    fits = builder.icmp_signed("<=", builder.add(start, start.type(WIDTH)), array.nitems)
+    kind = ir.VectorType(array.data.type.pointee, WIDTH)
+    with builder.if_else(fits, likely=True) as (inside, at_the_end):
+        with inside:
+            address = builder.bitcast(builder.gep(array.data, [start]), kind.as_pointer())
+            whole = builder.load(address, align=1), builder.block
+        with at_the_end:
+            places = _up_to(builder, start, array.nitems)
+            part = _scattered(builder, array.data, places), builder.block
+    vector = builder.phi(kind)
+    vector.add_incoming(*whole)
+    vector.add_incoming(*part)
+    return _widened(builder, vector)
 
 
 @_intrinsic
@@ -83,21 +103,31 @@ def load(_: Any, array: Any, start: Any, stop: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array, (start, stop) = _flat(context, builder, signature, args, 0), args[1:]
-        fits = builder.icmp_signed("<=", builder.add(start, start.type(WIDTH)), array.nitems)
-        kind = ir.VectorType(array.data.type.pointee, WIDTH)
-        with builder.if_else(fits, likely=True) as (inside, at_the_end):
-            with inside:
-                address = builder.bitcast(builder.gep(array.data, [start]), kind.as_pointer())
-                whole = builder.load(address, align=1), builder.block
-            with at_the_end:
-                part = _scattered(builder, array.data, _up_to(builder, start, stop)), builder.block
-        vector = builder.phi(kind)
-        vector.add_incoming(*whole)
-        vector.add_incoming(*part)
-        return _widened(builder, vector, start, stop)
+        values = _contiguous(builder, _flat(context, builder, signature, args, 0), args[1])
+        return _until(builder, values, *args[1:])
 
     return _LANES(array, types.int64, types.int64), generate
+
+
+@_intrinsic
+def load_ahead(_: Any, array: Any, start: Any) -> Any:
+    """As `load`, for a caller that ignores the lanes that it has no use for."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _contiguous(builder, _flat(context, builder, signature, args, 0), args[1])
+
+    return _LANES(array, types.int64), generate
+
+
+@_intrinsic
+def store(_: Any, array: Any, start: Any, values: Any) -> Any:
+    """Set `array[start : start + WIDTH]`, which must all lie within that float64 array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.gep(_flat(context, builder, signature, args, 0).data, [args[1]])
+        builder.store(args[2], builder.bitcast(address, _VECTOR.as_pointer()), align=1)
+
+    return types.void(types.float64[::1], types.int64, _LANES), generate
 
 
 @_intrinsic
@@ -110,7 +140,8 @@ def gather(_: Any, array: Any, indices: Any, start: Any, stop: Any) -> Any:
             builder.zext(builder.load(builder.gep(indices.data, [at])), at.type)
             for at in _up_to(builder, *args[2:])
         ]
-        return _widened(builder, _scattered(builder, array.data, places), *args[2:])
+        values = _widened(builder, _scattered(builder, array.data, places))
+        return _until(builder, values, *args[2:])
 
     return _LANES(array, indices, types.int64, types.int64), generate
 
@@ -126,20 +157,26 @@ def where_known(_: Any, values: Any, other: Any) -> Any:
     return _LANES(_LANES, _LANES), generate
 
 
-@_intrinsic
-def store(_: Any, array: Any, start: Any, values: Any) -> Any:
-    """Set `array[start : start + WIDTH]`, which must all lie within that float32 array."""
+@_numba.intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+def _extremes(_: Any, array: Any, start: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data, size = _flat(context, builder, signature, args, 0).data, count.literal_value
+        width = 1 << size.bit_length() - 1
+        kind = ir.VectorType(data.type.pointee, width)
+        # Two overlapping vectors hold them all, in the array's own narrow type.
+        ends = [
+            builder.gep(data, [builder.add(args[1], args[1].type(k))]) for k in (0, size - width)
+        ]
+        head, tail = (builder.load(builder.bitcast(at, kind.as_pointer()), align=1) for at in ends)
+        found = [_reduced(builder, pick, pick(builder, head, tail)) for pick in map(_pick, "<>")]
+        return context.make_tuple(builder, signature.return_type, found)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        data = _flat(context, builder, signature, args, 0).data
-        kind = ir.VectorType(ir.FloatType(), WIDTH)
-        address = builder.bitcast(builder.gep(data, [args[1]]), kind.as_pointer())
-        builder.store(builder.fptrunc(args[2], kind), address, align=1)
+    pair: Any = types.UniTuple
+    return pair(array.dtype, 2)(array, types.int64, count), generate
 
-    return (
-        (types.void(array, types.int64, _LANES), generate) if array.dtype == types.float32 else None
-    )
 
+extremes: Callable[..., Any] = _extremes
+"""The lowest and highest of `array[start : start + count]`, for a constant `count`."""
 
 Combine = Callable[[Any, Any, Any], Any]
 
@@ -152,23 +189,30 @@ def _lanewise(combine: Combine) -> Callable[..., Any]:
     return operation
 
 
-def _across(combine: Combine) -> Callable[..., Any]:
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        (values,) = args
-        for half in (4, 2, 1):
-            partners = ir.Constant(ir.VectorType(_INDEX, WIDTH), [k ^ half for k in range(WIDTH)])
-            values = combine(builder, values, builder.shuffle_vector(values, values, partners))
-        return builder.extract_element(values, _INDEX(0))
+def _reduced(builder: Any, combine: Combine, values: Any) -> Any:
+    while (half := values.type.count // 2) > 0:
+        parts = (
+            ir.Constant(ir.VectorType(_INDEX, half), list(range(k, k + half))) for k in (0, half)
+        )
+        values = combine(builder, *(builder.shuffle_vector(values, values, part) for part in parts))
+    return builder.extract_element(values, _INDEX(0))
 
+
+def _across(combine: Combine) -> Callable[..., Any]:
     @_intrinsic
     def reduction(_: Any, values: Any) -> Any:
-        return types.float64(_LANES), generate
+        return types.float64(_LANES), lambda c, builder, _, args: _reduced(builder, combine, *args)
 
     return reduction
 
 
 def _pick(comparison: str) -> Combine:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, b, a), b, a)
+    def pick(builder: Any, a: Any, b: Any) -> Any:
+        is_integer = isinstance(a.type.element, ir.IntType)
+        compare = builder.icmp_signed if is_integer else builder.fcmp_ordered
+        return builder.select(compare(comparison, b, a), b, a)
+
+    return pick
 
 
 # These two pass over NaN in their second argument.

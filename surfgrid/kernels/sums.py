@@ -11,7 +11,9 @@ import numpy as np
 from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.kernels import lanes
 from surfgrid.kernels.jit import kernel
-from surfgrid.kernels.lanes import WIDTH, Lanes, gather, load, spread, where_known
+from surfgrid.kernels.lanes import WIDTH, Lanes, gather, load, load_ahead, spread, where_known
+
+NO_STRETCH = np.zeros((3, 0))
 
 
 class Runs(NamedTuple):
@@ -115,23 +117,44 @@ def add_map(runs: Runs, values: Floats, sums: Floats, valid: Floats) -> None:
 
 
 @kernel
-def add_values(runs: Runs, values: Array, nodata: float, sums: Floats, valid: Floats) -> None:
+def add_values(
+    runs: Runs, values: Array, nodata: float, stretch: Floats, sums: Floats, valid: Floats
+) -> None:
     """Add `values` (pixel, channel) to `sums` (cell, channel), and their weight to `valid`.
 
-    A pixel is left out if its first channel is NaN or `nodata`.
+    A pixel is left out if its first channel is NaN or `nodata`. If `stretch` is not empty, it
+    has each pixel's (origin, gain, base): (value - origin) × gain + base is added, unless NaN.
     """
-    channels = values.shape[1]
-    for p in range(runs.cell.size):
-        cell, covered = runs.cell[p], 0.0
-        for k in range(np.uint64(runs.first[p]), np.uint64(runs.first[p + 1])):
-            weight, start = runs.weight[k], np.uint64(runs.offset[k])
-            for pixel in range(start, start + np.uint64(runs.length[k])):
-                lead = np.float64(values[pixel, 0])
-                if lead == lead and lead != nodata:
-                    covered += weight
-                    for c in range(channels):
-                        sums[cell, c] += weight * values[pixel, c]
-        valid[cell] += covered
+    cell, first, offset, length, weight = runs
+    channels, flat, held = values.shape[1], values.reshape(-1), np.empty(5 * WIDTH)
+    for p in range(cell.size):
+        covered = bases = 0.0
+        # Forty channels at a time stay in registers for the whole piece.
+        for group in range(0, channels, 5 * WIDTH):
+            a = b = c = d = e = spread(0.0)
+            covered = bases = 0.0
+            for k in range(np.uint64(first[p]), np.uint64(first[p + 1])):
+                pixel = np.uint64(offset[k])
+                for _ in range(length[k]):
+                    at, lead = np.int64(pixel) * channels + group, np.float64(values[pixel, 0])
+                    origin, gain, base = 0.0, 1.0, 0.0
+                    if stretch.size:
+                        origin, gain, base = stretch[0, pixel], stretch[1, pixel], stretch[2, pixel]
+                    pixel += np.uint64(1)
+                    if np.isnan(lead + base) or lead == nodata:
+                        continue
+                    covered, bases = covered + weight[k], bases + weight[k] * base
+                    w, zero = spread(weight[k] * gain), spread(origin)
+                    a += w * (load_ahead(flat, at) - zero)
+                    b += w * (load_ahead(flat, at + WIDTH) - zero)
+                    c += w * (load_ahead(flat, at + 2 * WIDTH) - zero)
+                    d += w * (load_ahead(flat, at + 3 * WIDTH) - zero)
+                    e += w * (load_ahead(flat, at + 4 * WIDTH) - zero)
+            for part, total in enumerate((a, b, c, d, e)):
+                lanes.store(held, part * WIDTH, total)
+            for channel in range(min(channels - group, 5 * WIDTH)):
+                sums[cell[p], group + channel] += held[channel] + bases
+        valid[cell[p]] += covered
 
 
 @kernel

@@ -216,7 +216,8 @@ class TileInputs:
             return None
         blocks += [self._block(name, self.readers[first][rank].lattice, window) for name in others]
         if mean.per_pixel is not None:
-            return Pixels(mean.per_pixel(*blocks))
+            found = mean.per_pixel(*blocks)
+            return found if isinstance(found, Pixels) else Pixels(found)
         return next((block for block in blocks if isinstance(block, Pixels)), None)
 
     def _block(self, name: str, of: int | Lattice, window: Window) -> Any:

@@ -1,5 +1,6 @@
 """Pixels of a cached source: by window, or sampled at the centres of another lattice."""
 
+import functools
 import itertools
 import logging
 from collections.abc import Iterator, Sequence
@@ -17,23 +18,25 @@ from surfgrid.schemes.needs import Pixels
 log = logging.getLogger(__name__)
 
 
+def _mend(cached: CachedSource, shard: Index, damage: DamagedShardError) -> None:
+    file = cached.values.location / cached.values.shard_key(shard[:2])
+    if not file.exists():
+        log.warning("%s Ingesting that part again.", damage)
+        ingest_unchanged(cached, shard[:2], thorough=True)
+        return
+    file.remove()
+    raise StoreError(f"{damage} It was dropped from the cache: run the same command again.")
+
+
 class SourceReader:
     """Reads a cached source for the span of one task."""
 
     def __init__(self, cached: CachedSource, keep_chunks: bool = True) -> None:
         self.cached = cached
         self.lattice = cached.lattice
-        self.values = ShardReader(cached.values, self._mend, keep_chunks)
-        self.filled = ShardReader(cached.filled, self._mend, keep_chunks=False)
-
-    def _mend(self, shard: Index, damage: DamagedShardError) -> None:
-        file = self.cached.values.location / self.cached.values.shard_key(shard[:2])
-        if not file.exists():
-            log.warning("%s Ingesting that part again.", damage)
-            ingest_unchanged(self.cached, shard[:2], thorough=True)
-            return
-        file.remove()
-        raise StoreError(f"{damage} It was dropped from the cache: run the same command again.")
+        mend = functools.partial(_mend, cached)
+        self.values = ShardReader(cached.values, mend, keep_chunks)
+        self.filled = ShardReader(cached.filled, mend, keep_chunks=False)
 
     def read(self, window: Window) -> Array | None:
         """Packed values; None if none is valid."""

@@ -59,9 +59,10 @@ class MeanSums(Sums):
         # Sums are linear, so they are unpacked once for each cell and not for each pixel.
         self._scale, self._offset = pixels.scale, pixels.offset
         nodata = math.nan if pixels.nodata is None else float(pixels.nodata)
-        if self._sums.shape[1] > 1:
+        if self._sums.shape[1] > 1 or pixels.stretch is not None:
+            stretch = kernels.NO_STRETCH if pixels.stretch is None else pixels.stretch
             values = _flat(pixels.packed, window, self._sums.shape[1])
-            kernels.add_values(runs(), values, nodata, self._sums, self._weight)
+            kernels.add_values(runs(), values, nodata, stretch, self._sums, self._weight)
         else:
             values = _as_floats(pixels.packed.ravel(), nodata)
             kernels.add_map(runs(), values, self._sums[:, 0], self._weight)
@@ -115,13 +116,17 @@ class MomentSums(Sums):
             kernels.add_moments(runs(), values.ravel(), self._sums)
 
     def result(self) -> tuple[Floats, Floats]:
-        weight, reference, total, squares, lowest, highest = self._sums.T
-        shift = total / weight
-        variance = np.maximum(squares / weight - shift**2, 0)
-        return weight, np.stack([reference + shift, variance, lowest, highest], axis=1)
+        return finished_moments(self._sums)
 
     def merge(self, first: Floats, second: Floats, share: Floats) -> Floats:
         return merge_moments(first, second, share)
+
+
+def finished_moments(sums: Floats) -> tuple[Floats, Floats]:
+    weight, reference, total, squares, lowest, highest = sums.T
+    shift = total / weight
+    variance = np.maximum(squares / weight - shift**2, 0)
+    return weight, np.stack([reference + shift, variance, lowest, highest], axis=1)
 
 
 def merge_moments(first: Floats, second: Floats, share: Floats) -> Floats:

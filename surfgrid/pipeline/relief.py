@@ -6,10 +6,10 @@ from surfgrid.arrays import Floats, Integers
 from surfgrid.grids.frames import distance
 from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.kernels.slopes import pixel_slopes
-from surfgrid.kernels.sums import add_products, add_values
-from surfgrid.pipeline.overlay import NEGLIGIBLE, FindRuns
+from surfgrid.kernels.sums import MOMENTS, NO_STRETCH, add_moments, add_products, add_values
+from surfgrid.pipeline.overlay import NEGLIGIBLE, FindRuns, Sums
 from surfgrid.pipeline.pixels import SourceReader
-from surfgrid.pipeline.reductions import Layout, MomentSums, merge_moments
+from surfgrid.pipeline.reductions import Layout, finished_moments, merge_moments
 
 CHANNELS = (
     "mean", "variance", "minimum", "maximum", "slope_xx", "slope_yy", "slope_xy", "pixel_size",
@@ -17,7 +17,7 @@ CHANNELS = (
 WIDEST_STRIDE = 32
 
 
-class ReliefSums(MomentSums):
+class ReliefSums(Sums):
     """`CHANNELS`, and then the share, mean and mean square of what lies below sea level."""
 
     def __init__(
@@ -28,27 +28,29 @@ class ReliefSums(MomentSums):
         target: tuple[Lattice, Window],
     ) -> None:
         cells = target[1].size
-        super().__init__(layout, cells, lambda _: self._heights)
+        super().__init__(*layout)
+        self._moments = np.zeros((cells, len(MOMENTS)))
         self._reader, self._gaps_are_sea, self._target = reader, gaps_are_sea, target
         self._slopes, self._depths = np.zeros((2, cells, 3))
-        self._heights: Floats | None = None
 
     def add(self, window: Window, runs: FindRuns) -> None:
         stride, dx, dy = _pixel_distances(self.lattice, window.rows)
         halo = int(stride.max())
         around = self._read_heights(window.grown(1, halo))
-        self._heights = heights = np.ascontiguousarray(around[1:-1, halo:-halo])
+        heights = np.ascontiguousarray(around[1:-1, halo:-halo])
         lowest = np.fmin.reduce(heights, axis=None)
         if np.isnan(lowest):
             return
         weights = runs()
-        super().add(window, lambda is_uniform=False: weights)
+        add_moments(weights, heights.ravel(), self._moments)
         along_x, along_y = pixel_slopes(around, halo, stride, dx, dy)
         add_products(weights, along_x.ravel(), along_y.ravel(), self._slopes)
         if lowest < 0:
             depth = np.fmin(heights.ravel(), 0)
             below = np.stack([np.where(depth < 0, np.float32(1), np.nan), depth, depth**2], axis=1)
-            add_values(weights, below, np.nan, self._depths, np.zeros(len(self._depths)))
+            add_values(
+                weights, below, np.nan, NO_STRETCH, self._depths, np.zeros(len(self._depths))
+            )
 
     def _read_heights(self, window: Window) -> Floats:
         cached = self._reader.cached
@@ -62,10 +64,13 @@ class ReliefSums(MomentSums):
         return heights
 
     def result(self) -> tuple[Floats, Floats]:
-        weight, moments = super().result()
+        weight, moments = finished_moments(self._moments)
         slopes = _in_grid_axes(self._slopes / weight[:, None], self.lattice, *self._target)
         pixel_size = np.full((weight.size, 1), self.lattice.spacing)
         return weight, np.hstack([moments, slopes, pixel_size, self._depths / weight[:, None]])
+
+    def merge(self, first: Floats, second: Floats, share: Floats) -> Floats:
+        return merge_moments(first, second, share)
 
 
 def with_sea_at_zero(coverage: Floats, statistics: Floats, sea: Floats) -> Floats:

@@ -45,10 +45,16 @@ class Pixels:
     scale: float = 1.0
     offset: float = 0.0
     nodata: int | None = None
+    stretch: Floats | None = None
+    """In place of the above: (origin, gain, base) for each pixel of the flattened block, whose
+    values are then (packed - origin) × gain + base. Means apply it without making a copy."""
 
     @cached_property
     def values(self) -> Floats:
         """Unpacked to float32, with NaN for no data."""
+        if self.stretch is not None:
+            origin, gain, base = self.stretch.reshape(3, *self.packed.shape[:2], 1)
+            return np.asarray((self.packed - origin) * gain + base, np.float32)
         if self.packed.dtype == np.float32 and (self.scale, self.offset) == (1, 0):
             return self.packed
         nodata = np.nan if self.nodata is None else float(self.nodata)
@@ -73,15 +79,15 @@ class Mean:
 
     The pixels are those of `inputs[0]`. The other inputs are sampled at their centres, and
     `per_pixel` receives one block for each input, in order: `ClassPixels` for land cover, None
-    for an input that is absent or has nothing there, else `Pixels`. It returns float32
-    (y, x, channel), with NaN in channel 0 where the pixel does not count, and it must pickle.
+    for an input that is absent or has nothing there, else `Pixels`. It must pickle. It returns
+    `Pixels`, or float32 (y, x, channel) with NaN in channel 0 where the pixel does not count.
     """
 
     name: str
     inputs: tuple[str, ...]
     shape: tuple[int, ...] = ()
     """Of one cell's value: the channels, unflattened."""
-    per_pixel: Callable[..., Floats] | None = None
+    per_pixel: Callable[..., Floats | Pixels] | None = None
     by_class: bool = False
     """One mean for each land class, on a new first axis; NaN for a class with no valid pixel."""
     over: Literal["land", "all"] = "land"

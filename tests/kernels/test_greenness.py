@@ -24,7 +24,7 @@ def test_greenness_agrees_with_the_formula(scale):
     expected = slow_greenness(pixels.values.astype(float))
     assert 10 < (expected == 0.5).all(axis=-1).sum() < 100
 
-    result = greenness(pixels)
+    result = greenness(pixels).values
     assert result.dtype == np.float32
     np.testing.assert_allclose(result, expected, atol=1e-6)
     assert (np.nanmin(result), np.nanmax(result)) == (0, 1)

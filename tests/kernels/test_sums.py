@@ -41,16 +41,26 @@ def test_classes(runs, rng):
     np.testing.assert_allclose(found, dense(runs) @ np.eye(3)[codes % 3])
 
 
-@pytest.mark.parametrize("channels", [1, 36, 37])
+@pytest.mark.parametrize("channels", [2, 36, 40, 108])
 @pytest.mark.parametrize(("dtype", "gap"), [(np.float32, np.nan), (np.int16, -3000)])
 def test_values_leave_out_gaps(runs, rng, channels, dtype, gap):
     values = rng.uniform(0, 999, (PIXELS, channels)).astype(dtype)
     valid = rng.random(PIXELS) > 0.3
     values[~valid] = gap
     found, weight = np.zeros((CELLS, channels)), np.zeros(CELLS)
-    sums.add_values(runs, values, float(gap), found, weight)
+    sums.add_values(runs, values, float(gap), sums.NO_STRETCH, found, weight)
     np.testing.assert_allclose(found, dense(runs)[:, valid] @ values[valid])
     np.testing.assert_allclose(weight, dense(runs) @ valid)
+
+
+def test_values_can_be_stretched_by_pixel(runs, rng):
+    values, stretch = rng.integers(0, 999, (PIXELS, 36), np.int16), rng.random((3, PIXELS))
+    stretch[2, ::3] = np.nan
+    found, weight = np.zeros((CELLS, 36)), np.zeros(CELLS)
+    sums.add_values(runs, values, np.nan, stretch, found, weight)
+    origin, gain, base = stretch[..., None]
+    np.testing.assert_allclose(found, dense(runs) @ np.nan_to_num((values - origin) * gain + base))
+    np.testing.assert_allclose(weight, dense(runs) @ ~np.isnan(stretch[2]))
 
 
 def test_values_by_mix(runs, rng):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfgrid.arrays import Floats, Mask
-from surfgrid.kernels.greenness import stretch_to_range
+from surfgrid.kernels.greenness import PERIODS, stretch_to_range
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.cover import Cover, Members
 from surfgrid.schemes.gem.parameters import MONTHS, RPN
@@ -16,15 +16,12 @@ from surfgrid.seasons import PERIOD_DAYS
 LEAST_NDVI_RANGE = 0.01
 
 
-def greenness(ndvi: Pixels) -> Floats:
+def greenness(ndvi: Pixels) -> Pixels:
     """g = (NDVI - NDVI_min)/(NDVI_max - NDVI_min) over a pixel's year; 0.5 if that is flat."""
-    out = np.empty(ndvi.packed.shape, np.float32)
-    rows = (-1, ndvi.packed.shape[-1])
+    assert ndvi.packed.shape[-1] == PERIODS
     nodata = np.nan if ndvi.nodata is None else float(ndvi.nodata)
-    stretch_to_range(
-        ndvi.packed.reshape(rows), float(ndvi.scale), nodata, LEAST_NDVI_RANGE, out.reshape(rows)
-    )
-    return out
+    stretch = stretch_to_range(ndvi.packed.ravel(), float(ndvi.scale), nodata, LEAST_NDVI_RANGE)
+    return Pixels(ndvi.packed, stretch=stretch)
 
 
 GREENNESS = Mean("greenness", ("ndvi",), PERIOD_DAYS.shape, greenness)
