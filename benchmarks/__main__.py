@@ -1,6 +1,7 @@
 """python -m benchmarks [NAME ...] [--scale S] [--folder DIR]"""
 
 import argparse
+import os
 import tempfile
 from pathlib import Path
 
@@ -14,12 +15,15 @@ BENCHMARKS = {
     "amplification": whole_job.amplification,
     "scaling": whole_job.scaling,
     "overheads": overheads.figures,
+    "raupach": single_inputs.raupach,
     "worldcover": single_inputs.worldcover,
     "towns": towns.figures,
 }
 
 
 def main() -> None:
+    # Each measured run ends with its own process, which leaves dask's semaphores to the tracker.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     parser.add_argument("--scale", type=float, default=1, help="share of the full pixel count")

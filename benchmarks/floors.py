@@ -68,7 +68,7 @@ def _encode(worker: int, arrays: list[ShardedArray], scratch: Path) -> float:
         start = time.perf_counter()
         copy.write_shard(shard, chunks)
         seconds += time.perf_counter() - start
-        (copy.location / copy.shard_key(shard)).remove()
+        copy.location.remove()
     return seconds
 
 
@@ -91,4 +91,19 @@ def _read_with_gdal(worker: int, files: list[Path]) -> float:
                 for top in range(0, file.height, 1024):
                     for left in range(0, file.width, 2048):
                         file.read(window=((top, top + 1024), (left, left + 2048)))
+    return time.perf_counter() - start
+
+
+def two_core_gain() -> float:
+    """What this machine's second core adds to work that shares nothing: the ceiling for workers."""
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        gains = [2 * pool.map(_spin, [0])[0] / max(pool.map(_spin, [0, 1], 1)) for _ in range(3)]
+    return float(np.median(gains))
+
+
+def _spin(seed: int) -> float:
+    values = np.random.default_rng(seed).random(100_000)
+    start = time.perf_counter()
+    for _ in range(5000):
+        np.sort(values)
     return time.perf_counter() - start

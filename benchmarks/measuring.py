@@ -2,6 +2,7 @@
 
 import dataclasses
 import multiprocessing
+import resource
 import shutil
 import time
 from collections.abc import Callable
@@ -54,6 +55,21 @@ def peak_bytes() -> int:
     """Of this process. getrusage would count its parent's too."""
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(1024 * int(line.split()[1]) for line in lines if line.startswith("VmHWM"))
+
+
+def least_time(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
+    """Processor time, child processes included."""
+    times = []
+    for _ in range(repeats):
+        start = _processor_time()
+        outcome = work()
+        times.append(_processor_time() - start)
+    return min(times), outcome
+
+
+def _processor_time() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
 
 
 def in_own_process(function: Callable[..., T], *arguments: Any) -> T:

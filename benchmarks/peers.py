@@ -1,12 +1,9 @@
 """`surfgrid.regrid` beside exactextract, CDO and GDAL: the same input, in processor time."""
 
-import resource
 import shutil
 import subprocess
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import rasterio.warp
@@ -17,6 +14,7 @@ from exactextract.raster import NumPyRasterSource
 
 import surfgrid
 from benchmarks import synthetic
+from benchmarks.measuring import least_time
 from benchmarks.report import Figure
 from surfgrid.arrays import Array
 from surfgrid.grids.cf import grid_mapping_attrs
@@ -29,21 +27,6 @@ GRID = {
     **{"ni": CELLS, "nj": CELLS, "dx": 0.135, "dy": 0.135, "lonr": 180, "latr": 0},
 }
 COMPARED_CLASS = 10
-
-
-def least_time(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    """Processor time, child processes included."""
-    times = []
-    for _ in range(repeats):
-        start = _processor_time()
-        outcome = work()
-        times.append(_processor_time() - start)
-    return min(times), outcome
-
-
-def _processor_time() -> float:
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
 
 
 def source_under(panel: Lattice) -> xr.DataArray:

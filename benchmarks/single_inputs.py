@@ -1,11 +1,17 @@
 """Benchmarks of one input or one scheme."""
 
+import functools
 import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measuring import measure
+import numpy as np
+import xarray as xr
+
+import surfgrid
+from benchmarks import synthetic
+from benchmarks.measuring import least_time, measure
 from benchmarks.report import Figure
 
 WORLDCOVER = "landcover/ESA_WorldCover_10m_2021_v200_N00E006_Map.tif"
@@ -35,3 +41,34 @@ def worldcover(folder: Path, scale: float) -> Iterator[Figure]:
         }
     )
     yield Figure.at_most("memory: a WorldCover tile", run.worker_bytes / 1e9, 1, str(run), "GB")
+
+
+def raupach(folder: Path, scale: float) -> Iterator[Figure]:
+    """A whole run from the cache, against `regrid`'s mean of the same 12 maps from their file."""
+    side, top, left = 3600, 3600, 22800  # 30″ from 60°N 10°E
+    lat, lon = 90 - (top + 0.5 + np.arange(side)) / 120, (left + 0.5 + np.arange(side)) / 120 - 180
+    classes = synthetic.land_cover_window(top, left, (side, side), synthetic.FULL_WIDTH)
+    classes = synthetic.speckled(classes, top, left, np.arange(1, 15, dtype=np.uint8))
+    season = 30 - 20 * np.cos(np.arange(12) * np.pi / 6)[:, None, None]
+    noise = np.random.default_rng(synthetic.SEED).integers(0, 20, (12, side, side), np.uint8)
+    lai = np.where(classes == synthetic.WATER, 255, season.astype(np.uint8) + noise)
+    place = {"lat": lat, "lon": lon}
+    xr.DataArray(classes, place, name="igbp").to_netcdf(folder / "classes.nc")
+    xr.DataArray(lai, {"month": np.arange(1, 13), **place}, name="lai").to_netcdf(folder / "lai.nc")
+
+    keys = {"scale": 0.1, "nodata": 255}
+    edges = {"west": 10, "south": 30, "east": 40, "north": 60}
+    recipe = {
+        "scheme": "raupach",
+        "output": folder / "raupach.zarr",
+        "grid": {"type": "latlon", **edges, "resolution": 0.125},
+        "inputs": {
+            "land_cover": {"path": folder / "classes.nc", "legend": "igbp"},
+            "lai": {"path": folder / "lai.nc", **keys},
+        },
+    }
+    run = functools.partial(surfgrid.run, recipe, workers=0, overwrite=True)
+    whole, _ = least_time(run, 4)
+    plain, _ = least_time(lambda: surfgrid.regrid(folder / "lai.nc", recipe["grid"], **keys), 4)
+    detail = f"{whole:.2f} s against {plain:.2f} s"
+    yield Figure.at_most("raupach over a plain mean", whole / plain, 3, detail)

@@ -102,6 +102,9 @@ def scaling(folder: Path, scale: float) -> Iterator[Figure]:
     yield Figure.at_least(
         "two workers against one", one.seconds / two.seconds, 1.8, f"{one}; {two}"
     )
+    yield Figure(
+        "two processes against one, for a loop alone", f"{floors.two_core_gain():.2f} times"
+    )
     tenth = run(0.1, gdps(scale / 10))
     yield Figure.at_most("ten times the work", two.seconds / tenth.seconds, 11, f"{two}; {tenth}")
     yield memory("all pixels and cells", two)
