@@ -1,7 +1,6 @@
 """The validated recipe: what to make, on which grid, from which files."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,13 +16,14 @@ from surfgrid.schemes.fields import Field
 from surfgrid.schemes.scheme import Options, Scheme
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.storage import Location, without_secrets
-from surfgrid.text import read_text
+from surfgrid.text import read_toml
 from surfgrid.validation import lower_keys, validated
 
 RecipeLike = str | os.PathLike[str] | Mapping[str, Any]
 
 DEFAULT_CACHE = "surfgrid-cache"
 ALWAYS_STORED = ("land_fraction", "quality")
+_EXPORTED = (".nc", ".nc4", ".tif", ".tiff", ".fst")
 
 
 class _Tables(pydantic.BaseModel):
@@ -60,10 +60,15 @@ def load_recipe(recipe: RecipeLike) -> Recipe:
         table, where, base = _with_paths_as_text(recipe), "recipe", Path.cwd()
     else:
         path = Path(recipe).expanduser()
-        table, where, base = _read_toml(path), str(path), path.absolute().parent
+        table, where, base = read_toml(path), str(path), path.absolute().parent
     tables = validated(_Tables, table, where)
     scheme = scheme_named(tables.scheme.strip().lower())
     output = Location.of(tables.output, tables.storage_options, base)
+    if output.name.lower().endswith(_EXPORTED):
+        raise RecipeError(
+            f"{where}: `output` is a Zarr store, so name it like surface.zarr. "
+            f"`surfgrid export` then makes {output.name} from it."
+        )
     cache = output.parent / DEFAULT_CACHE
     if tables.cache:
         cache = Location.of(tables.cache, tables.storage_options, base)
@@ -84,15 +89,6 @@ def load_recipe(recipe: RecipeLike) -> Recipe:
     )
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        escapes = any(word in str(error) for word in ("Unescaped", "hex value"))
-        fix = "Put Windows paths in 'single quotes'" if escapes else "Correct that line"
-        raise RecipeError(f"{path} is not valid TOML: {error}. {fix}.") from None
-
-
 def _inputs(
     scheme: type[Scheme[Any]], tables: Mapping[str, Any], where: str
 ) -> dict[str, tuple[SourceSpec, ...]]:
@@ -104,7 +100,7 @@ def _inputs(
                 f"{where}: scheme {scheme.name} has no input '{name}'; {suggestion(name, known)}"
             )
         inputs[name] = tuple(
-            validated(SourceSpec, table, f"{where}, [inputs.{name}]")
+            _source_spec(table, f"{where}, [inputs.{name}]")
             for table in (stack if isinstance(stack, list | tuple) and stack else [stack])
         )
     for name, each in known.items():
@@ -114,6 +110,18 @@ def _inputs(
                 f"Add [inputs.{name}] with its path."
             )
     return inputs
+
+
+def _source_spec(table: Any, where: str) -> SourceSpec:
+    if isinstance(table, str):
+        raise RecipeError(f'{where} must be a table. Write that heading, then path = "...".')
+    if isinstance(table, Mapping):
+        top_keys = _Tables.model_fields.keys() - SourceSpec.model_fields.keys()
+        if misplaced := top_keys & lower_keys(table, where).keys():
+            raise RecipeError(
+                f"{where}: '{min(misplaced)}' is no key of an input. Move it above the first table."
+            )
+    return validated(SourceSpec, table, where)
 
 
 def _fields(scheme: type[Scheme[Any]], names: list[str] | None, where: str) -> tuple[Field, ...]:

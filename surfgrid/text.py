@@ -5,11 +5,13 @@ import csv
 import io
 import math
 import re
+import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from surfgrid.errors import InputError
+from surfgrid.errors import InputError, RecipeError
 
 MAX_TEXT_BYTES = 16 * 2**20
 
@@ -20,10 +22,23 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A pattern in the line or in the parser's complaint, and its fix.
+_TOML_SLIPS = (
+    ("Unescaped|hex value", "Put Windows paths in 'single quotes'"),
+    ("[‘’“”]", "Replace its curly quotes with straight ones"),
+    ("[\u00a0\u202f\u200b]", "Retype its spaces, one of which is not a plain one"),
+    (r"Cannot declare \('inputs'", "To stack sources, write [[inputs.NAME]] above each"),
+    (r"=\s*(True|False)\b", "Write true and false in lower case"),
+    (r"=\s*-?\.\d|=\s*-?\d+(,\d+|\.)\s*(#|\n)", "Write numbers like 0.5 or 5.0"),
+    (r"^[^=]*=\s*[A-Za-z/~.]", 'Put text in "quotes"'),
+)
 
 
-def read_text(path: Path) -> str:
-    """A file's text, with no byte-order mark and with plain line ends."""
+def read_text(path: Path, any_code_page: bool = False) -> str:
+    """A file's text, with no byte-order mark and with plain line ends.
+
+    `any_code_page` is for files in which all that matters is ASCII.
+    """
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_TEXT_BYTES + 1)
@@ -37,11 +52,27 @@ def read_text(path: Path) -> str:
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: this is not UTF-8 or UTF-16 text. Save the file as UTF-8."
-        ) from error
+        if not any_code_page:
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: this is not UTF-8 or UTF-16 text. Save the file as UTF-8."
+            ) from error
+        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A recipe's tables."""
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1 if number else -1]
+        fix = next((fix for sign, fix in _TOML_SLIPS if re.search(sign, f"{line}\n{error}")), None)
+        raise RecipeError(
+            f"{path} is not valid TOML: {error}. {fix or 'Correct that line'}."
+        ) from None
 
 
 def _encoding(raw: bytes) -> str:
@@ -91,6 +122,7 @@ def read_table(path: Path, columns: Sequence[str]) -> list[Row]:
     """The rows below the first line that names all of `columns`, in any letter case.
 
     Commas, semicolons, tabs or bars separate the cells. Blank rows and `#` lines are skipped.
+    A spreadsheet's own code page will do, since only remarks are not ASCII.
     """
     lines = ["" if line.lstrip('" ').startswith("#") else line for line in _lines(path)]
     start, delimiter, header = _find_header(path, lines, [name.lower() for name in columns])
@@ -113,7 +145,7 @@ def read_table(path: Path, columns: Sequence[str]) -> list[Row]:
 
 
 def _lines(path: Path) -> list[str]:
-    return list(io.StringIO(read_text(path)))
+    return list(io.StringIO(read_text(path, any_code_page=True)))
 
 
 def _find_header(path: Path, lines: list[str], wanted: list[str]) -> tuple[int, str, list[str]]:

@@ -3,7 +3,6 @@
 import functools
 import json
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +13,7 @@ from surfgrid.errors import InputError, RecipeError, suggestion
 from surfgrid.grids.definitions import DEFINITIONS, Halo, Table, defined_grid
 from surfgrid.grids.grid import Grid
 from surfgrid.storage import Location
-from surfgrid.text import read_table, read_text
+from surfgrid.text import read_table, read_toml
 from surfgrid.validation import lower_keys, validated
 
 GridSpec = Grid | Mapping[str, Any] | str | os.PathLike[str]
@@ -113,11 +112,7 @@ def _from_file(choice: _File, base: Path | None, where: str, recipes: tuple[Path
 def _from_recipe(path: Path, recipes: tuple[Path, ...]) -> Grid:
     if path in recipes:
         raise RecipeError(f"{path} [grid]: 'file' leads back to this file. Name a grid file.")
-    try:
-        recipe = lower_keys(tomllib.loads(read_text(path)), str(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise RecipeError(f"{path} is not valid TOML: {error}. Correct that line.") from None
-    table = recipe.get("grid")
+    table = lower_keys(read_toml(path), str(path)).get("grid")
     if not isinstance(table, Mapping):
         raise RecipeError(f"{path} has no [grid] table. Add one.")
     return _from_table(table, path.parent, f"{path} [grid]", (*recipes, path))

@@ -7,7 +7,6 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from surfgrid.errors import InputError
 from surfgrid.text import read_text
 
 _TOKENS = re.compile(
@@ -23,12 +22,7 @@ _PLAIN = str.maketrans("‘’“”−–\u00a0\u202f", "''\"\"--  ", "\u200b")
 
 def namelist_text(path: Path) -> str:
     """A file's text. Any code page will do, since only comments and paths are not ASCII."""
-    try:
-        return read_text(path)
-    except InputError as error:
-        if not isinstance(error.__cause__, UnicodeDecodeError):
-            raise
-        return path.read_text("utf-8-sig", errors="replace")
+    return read_text(path, any_code_page=True)
 
 
 def namelist_group(text: str, name: str) -> dict[str, Any] | None:
