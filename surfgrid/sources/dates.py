@@ -26,6 +26,9 @@ _FORMS = (
     (rf"(?<![\d])({_YEAR})[-_.]?(\d{{3}})(?![\da-z])", "%Y%j"),
     (rf"(?<!\d)({_YEAR})[-_.m]?(\d\d)(?![\da-z])", "%Y%m"),
 )
+_MONTH_AXES = ("month", "months", "mon")
+_DAY_AXES = ("dayofyear", "doy", "day_of_year")
+_PERIOD_AXES = ("period", "periods", "dekad", "dekads", "decad")
 _DIGITS = {"%Y": r"\d{4}", "%j": r"\d{3}", "%m": r"\d\d?", "%d": r"\d\d?", "%y": r"\d\d"}
 
 
@@ -54,6 +57,26 @@ class Moment(NamedTuple):
     @classmethod
     def on_day(cls, day: float) -> "Moment":
         return cls(0, 1, day, day, centred=True)
+
+
+def _composites(days: int) -> tuple[Moment, ...]:
+    starts = range(1, DAYS_IN_YEAR + 1, days)
+    return tuple(Moment.on_day(start + (days - 1) / 2) for start in starts)
+
+
+CYCLES = {
+    "months": tuple(Moment(0, month, 0) for month in range(1, 13)),
+    "half-months": tuple(
+        Moment.on_day(day + side * DAYS_IN_YEAR / 48)
+        for day in MONTH_DAYS.tolist()
+        for side in (-1, 1)
+    ),
+    "periods": tuple(Moment.on_day(day) for day in PERIOD_DAYS.tolist()),
+    "16-day": _composites(16),
+    "8-day": _composites(8),
+    "days": _composites(1),
+}
+"""The steps of one year, for each word that `dates` may be."""
 
 
 def date_in(name: str, pattern: str | None = None) -> Moment | None:
@@ -96,29 +119,54 @@ def moments_along(dimension: Dimension, pattern: str | None = None) -> list[Mome
             if spans[0].days <= 366:  # longer bounds are a climatology's first and last years
                 return [Moment.on(time, True) for time in dimension.times(bounds.mean(axis=1))]
         return [Moment.on(time) for time in dimension.times()]
-    name, values = dimension.name.lower(), dimension.values
-    if values.dtype.kind in "iuf":
-        if name in ("dayofyear", "doy", "day_of_year") and 1 <= values.min() <= values.max() <= 366:
-            return [Moment.on_day(day) for day in values.tolist()]
-        if name in ("month", "months", "mon"):
-            first = 0 if values.tolist() == list(range(12)) else 1
-            if set(values.tolist()) <= set(range(first, 13)):
-                return [Moment(0, int(month) + 1 - first, 0) for month in values]
-    return dates_in(dimension.labels(), pattern)
+    return _numbered_moments(dimension) or dates_in(dimension.labels(), pattern)
+
+
+def _numbered_moments(dimension: Dimension) -> list[Moment | None]:
+    """The moments of numbered days, periods or months. With no coordinate they must fill a year."""
+    if dimension.values.dtype.kind not in "iuf":
+        return []
+    name, numbers, size = dimension.name.lower(), dimension.values.tolist(), dimension.size
+    counts = numbers in (list(range(size)), list(range(1, size + 1)))
+    if name in _DAY_AXES and (dimension.has_coordinate or size >= DAYS_IN_YEAR):
+        days = range(1, size + 1) if counts and size >= DAYS_IN_YEAR else numbers
+        return [Moment.on_day(day) for day in days] if 1 <= min(days) <= max(days) <= 366 else []
+    if counts and name in _PERIOD_AXES and size == len(PERIOD_DAYS):
+        return [*CYCLES["periods"]]
+    if counts and size == 12:
+        return [*CYCLES["months"]]
+    if name in _MONTH_AXES and dimension.has_coordinate and set(numbers) <= set(range(1, 13)):
+        return [Moment(0, int(month), 0) for month in numbers]
+    return []
+
+
+def are_months_assumed(dimension: Dimension, moments: Sequence[Moment]) -> bool:
+    """Whether nothing but their number says that a dimension's steps are the months."""
+    is_named = dimension.name.lower() in _MONTH_AXES or any(map(date_in, dimension.labels()))
+    is_numbered = dimension.is_time and dimension.has_coordinate and 12 in dimension.values.tolist()
+    is_stated = is_named or is_numbered or dimension.has_time_units
+    return set(moments) == set(CYCLES["months"]) and not is_stated
+
+
+def dates_advice(count: int) -> str:
+    """How to date `count` steps."""
+    fitting = [name for name, year in CYCLES.items() if count % len(year) == 0]
+    if not fitting:
+        return "Set `dates` to a list of them"
+    longest = max(fitting, key=lambda name: len(CYCLES[name]))
+    return f'Set `dates = "{longest}"` if they run from January, or list them'
 
 
 def stated_moments(dates: str | Sequence[str], count: int) -> list[Moment]:
     """The moments that the `dates` key gives to `count` steps."""
-    if dates == "months":
-        moments = [Moment(step // 12, step % 12 + 1, 0) for step in range(-(-count // 12) * 12)]
-    elif dates == "periods":
-        moments = [Moment.on_day(day) for day in PERIOD_DAYS.tolist()]
-    elif isinstance(dates, str):
-        raise InputError(
-            f"`dates` is '{dates}'. Write 'months', 'periods', a pattern with % or a list."
-        )
-    else:
+    if not isinstance(dates, str):
         moments = [_stated(text) for text in dates]
+    elif cycle := CYCLES.get(dates.strip().lower()):
+        years = range(max(count // len(cycle), 1))
+        moments = [moment._replace(year=year) for year in years for moment in cycle]
+    else:
+        names = ", ".join(map(repr, CYCLES))
+        raise InputError(f"`dates` is '{dates}'. Write {names}, a pattern with % or a list.")
     if len(moments) != count:
         raise InputError(
             f"`dates` gives {len(moments)} dates for {count} steps. Give one for each."

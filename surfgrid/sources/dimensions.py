@@ -19,6 +19,7 @@ class Dimension:
     values: Array
     attrs: dict[str, Any] = field(default_factory=dict)
     bounds: Array | None = None
+    has_coordinate: bool = True
 
     @property
     def size(self) -> int:
@@ -88,13 +89,14 @@ def dimension_of(container: Container, name: str, size: int) -> Dimension:
             if variable.dims == (name,) and " since " in variable.text("units")
         )
         coordinate = next(timed, None)
+    numbered = Dimension(name, np.arange(1, size + 1), has_coordinate=False)
     if coordinate is None:
-        return Dimension(name, np.arange(1, size + 1))
+        return numbered
     values = coordinate.values()
     if values.dtype.kind == "S":
         values = np.array([b"".join(np.atleast_1d(row)).decode().strip() for row in values])
     if values.ndim != 1:
-        return Dimension(name, np.arange(1, size + 1))
+        return numbered
     bounds = container.variables.get(coordinate.text("bounds"))
     spans = bounds.values() if bounds and bounds.shape == (size, 2) else None
     return Dimension(name, values, dict(coordinate.attrs), spans)

@@ -21,6 +21,8 @@ from surfgrid.sources.readers.container import (
     Variable,
 )
 
+_LISTED_MAPS = 8
+
 
 class Quality(NamedTuple):
     """A pixel is kept if the chosen bits of its flag are at most `worst`."""
@@ -46,6 +48,8 @@ class Request:
     quality: Quality | None = None
     zero_codes: tuple[int, ...] = ()
     """Stored flags that stand for a value of zero."""
+    hints: tuple[str, ...] = ()
+    """Parts of the names that a message should offer first for `variable`."""
 
 
 class Layer:
@@ -164,17 +168,22 @@ def _choose(container: Container, request: Request) -> tuple[list[Variable], tup
             raise InputError(f"`variable` must name {wanted} bands, or be left out.")
         dimension = dimension_of(container, "band", bands.shape[0])
         return [bands], tuple(dimension.index(name, "variable") for name in request.variables)
-    names = [_named(container, maps, name) for name in request.variables] or _usual(maps, request)
+    names = [_named(container, maps, name, request) for name in request.variables] or _usual(
+        maps, request
+    )
     variables = [container.variables[name] for name in names]
     if len({frozenset(zip(v.dims, v.shape, strict=True)) for v in variables}) > 1:
         raise InputError(f"{', '.join(names)} differ in their dimensions. Check `variable`.")
     return variables, ()
 
 
-def _named(container: Container, maps: list[str], name: str) -> str:
+def _named(container: Container, maps: list[str], name: str, request: Request) -> str:
     found = [name] if name in container.variables else _matching(maps, name)
     if len(found) != 1:
-        raise InputError(f"it has no map '{name}'. For `variable`, {suggestion(name, maps)}")
+        fix = suggestion(name, maps)
+        if len(maps) > _LISTED_MAPS and fix.startswith("use"):
+            fix = f"use one of: {_listed(maps, (name, *request.hints))}"
+        raise InputError(f"it has no map '{name}'. For `variable`, {fix}")
     return found[0]
 
 
@@ -186,9 +195,19 @@ def _usual(maps: list[str], request: Request) -> list[str]:
     if not maps:
         raise InputError("it holds no map. Check `path`.")
     if len(maps) > 1:
-        listed = ", ".join(maps[:12]) + (", ..." if len(maps) > 12 else "")
-        raise InputError(f"it holds {len(maps)} maps. Set `variable`: {listed}.")
+        order = f" ({', '.join(request.components)})" if request.components else ""
+        raise InputError(
+            f"it holds {len(maps)} maps. Set `variable`{order}: {_listed(maps, request.hints)}"
+        )
     return maps
+
+
+def _listed(maps: list[str], hints: tuple[str, ...]) -> str:
+    """The likeliest names first."""
+    likely = [name for hint in reversed(hints) for name in _matching(maps, f"*{hint}*")]
+    names = list(dict.fromkeys([*likely, *maps]))
+    rest = len(names) - _LISTED_MAPS
+    return ", ".join(names[:_LISTED_MAPS]) + (f" or one of {rest} more." if rest > 0 else ".")
 
 
 def _georeference(container: Container, variable: Variable, request: Request) -> Georeference:

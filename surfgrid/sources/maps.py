@@ -12,7 +12,10 @@ import pydantic
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError, RecipeError, suggestion
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.sources import mosaic, scaling
+from surfgrid.seasons import DAYS_IN_YEAR
+from surfgrid.sources import mosaic, scaling, timeline
+from surfgrid.sources.assembly import assembled
+from surfgrid.sources.dates import Moment
 from surfgrid.sources.dimensions import Dimension
 from surfgrid.sources.files import find_files
 from surfgrid.sources.layer import Layer
@@ -22,11 +25,16 @@ from surfgrid.sources.readers.data_array import VALUES, DataArrayView
 from surfgrid.sources.readers.formats import naming
 from surfgrid.sources.source import Raster
 from surfgrid.sources.spec import SourceSpec
-from surfgrid.sources.survey import survey
+from surfgrid.sources.survey import Entry, survey
 
 if TYPE_CHECKING:
     import xarray
 
+_FIRST_GREGORIAN_YEAR = 1582
+_KEYS = (
+    *("dataset", "variable", "select", "scale", "offset", "nodata", "valid_range", "clip_min"),
+    *("units", "crs", "dates", "use_quality", "storage_options"),
+)
 _DESCRIPTIVE = ("units", "long_name", "standard_name", "flag_values", "flag_meanings")
 
 
@@ -76,8 +84,10 @@ def open_map(source: "xarray.DataArray | str | os.PathLike[str]", **keys: Any) -
     if isinstance(source, str | os.PathLike | list | tuple):
         return _open_files(_spec(source, keys))
     if not hasattr(source, "variable") or not hasattr(source, "coords"):
+        names = list(getattr(source, "data_vars", ()))
+        example = f", such as dataset[{names[0]!r}]," if names else ""
         raise InputError(
-            f"A {type(source).__name__} cannot be regridded. Give a DataArray or a path."
+            f"The source is of type {type(source).__name__}. Give a DataArray{example} or a path."
         )
     spec = _spec(VALUES, {**keys, "variable": VALUES})
     preset = preset_keys(spec.dataset, None)
@@ -97,21 +107,20 @@ def open_map(source: "xarray.DataArray | str | os.PathLike[str]", **keys: Any) -
             if coordinate.dims and set(coordinate.dims) <= set(dims)
         },
         None if source.name is None else str(source.name),
-        _descriptive(source.attrs),
-        spec.clip_min,
+        _described(source.attrs, spec),
+        preset.floor(spec),
     )
 
 
 def _spec(path: object, keys: dict[str, Any]) -> SourceSpec:
+    for key in keys:
+        if key not in _KEYS:
+            raise RecipeError(f"regrid has no key `{key}`: {suggestion(key, _KEYS)}")
     try:
         return SourceSpec.model_validate({**keys, "path": path})
     except pydantic.ValidationError as error:
         problem = error.errors()[0]
-        key = str(problem["loc"][0])
-        if key not in SourceSpec.model_fields:
-            known = suggestion(key, SourceSpec.model_fields)
-            raise RecipeError(f"There is no key `{key}`: {known}") from None
-        raise RecipeError(f"`{key}` is wrong: {problem['msg']}.") from None
+        raise RecipeError(f"`{problem['loc'][0]}` is wrong: {problem['msg']}.") from None
 
 
 def _open_files(spec: SourceSpec) -> Map:
@@ -120,34 +129,49 @@ def _open_files(spec: SourceSpec) -> Map:
     files = find_files(spec.paths, Path.cwd(), spec.storage_options)
     entries, *others = mosaic.aligned_groups(survey(files, request, preset.tiling))
     first = entries[0]
+    if others:
+        raise InputError(
+            f"{first.file} and {others[0][0].file.name} differ in pixel grid, so they are not "
+            "tiles of one raster. Regrid one at a time."
+        )
     lattice, extents = mosaic.lay_out(entries)
+    if spec.dates or not _are_tiles(entries, extents):
+        steps, moments, _ = timeline.series(entries, extents, spec.dates)
+        coords = _time_coordinate(moments) if moments else {}
+    else:
+        steps = [list(range(first.planes))] * len(entries)
+        with naming(first.file):
+            coords = _coordinates([d for d in first.dimensions if d.size > 1 or d.name != "band"])
+    raster, unpacking = assembled(entries, lattice, extents, steps, spec, preset, request)
+    return Map(
+        raster,
+        *(unpacking or (1.0, 0.0)),
+        tuple(coords),
+        tuple(len(coordinate[1]) for coordinate in coords.values()),
+        coords,
+        None if first.names == ("bands",) else first.names[0],
+        _described(first.attrs, spec),
+        preset.floor(spec),
+    )
+
+
+def _are_tiles(entries: Sequence[Entry], extents: Sequence[Window]) -> bool:
+    """Whether the files hold the same steps, each for another area."""
     kinds = {
         tuple((d.name, *d.values.tolist()) for d in e.dimensions if d.size > 1) for e in entries
     }
-    if others or len(kinds) > 1 or len(set(map(repr, extents))) < len(extents):
-        raise InputError(
-            f"{first.file} and the other files are not tiles of one raster. Regrid one at a time."
-        )
-    pieces = mosaic.pieces_of(lattice, extents, [list(range(first.planes))] * len(entries))
-    packings = list({packing for entry in entries for packing in entry.packings})
-    unpacking = scaling.unpacking(packings, spec, preset)
-    has_gaps = mosaic.may_have_gaps(entries, lattice)
-    encoding = Encoding.common(packings, has_gaps, unpacks=unpacking is None)
-    scale, offset = unpacking or (1.0, 0.0)
-    kept = [d for d in first.dimensions if d.size > 1 or d.name != "band"]
-    with naming(first.file):
-        coords = _coordinates(kept)
-    return Map(
-        mosaic.assemble(entries, lattice, pieces, encoding, request),
-        scale,
-        offset,
-        tuple(dimension.name for dimension in kept),
-        tuple(dimension.size for dimension in kept),
-        coords,
-        None if first.names == ("bands",) else first.names[0],
-        _descriptive(first.attrs),
-        preset.clip_min if spec.clip_min is None else spec.clip_min,
-    )
+    return len(kinds) == 1 and len(set(map(repr, extents))) == len(extents)
+
+
+def _time_coordinate(moments: Sequence[Moment]) -> dict[str, Any]:
+    """Dates if the steps have real ones, and else months or days of the year."""
+    if all(m.year > _FIRST_GREGORIAN_YEAR and m.year_length == DAYS_IN_YEAR for m in moments):
+        months = np.array([f"{m.year}-{m.month:02}" for m in moments], "datetime64[s]")
+        hours = [24 * (m.day - 1) + (12 if m.centred else m.hour) if m.day else 0 for m in moments]
+        return {"time": ("time", months + np.rint(3600 * np.array(hours)).astype("timedelta64[s]"))}
+    if any(moment.day for moment in moments):
+        return {"dayofyear": ("dayofyear", np.array([moment.ordinal for moment in moments]))}
+    return {"month": ("month", np.array([moment.month for moment in moments]))}
 
 
 def _coordinates(dimensions: Sequence[Dimension]) -> dict[str, Any]:
@@ -161,10 +185,21 @@ def _coordinates(dimensions: Sequence[Dimension]) -> dict[str, Any]:
             )
             continue
         times = dimension.times()
-        if times[0].calendar in ("standard", "proleptic_gregorian") and times[0].year > 1582:
+        if (
+            times[0].calendar in ("standard", "proleptic_gregorian")
+            and times[0].year > _FIRST_GREGORIAN_YEAR
+        ):
             times = [np.datetime64(time.isoformat()) for time in times]
         coords[dimension.name] = (dimension.name, np.array(times))
     return coords
+
+
+def _described(attrs: dict[Any, Any], spec: SourceSpec) -> dict[str, Any]:
+    """The source's attributes. Its units describe its own scaling, which a key may replace."""
+    kept = _descriptive(attrs)
+    if spec.scale:
+        kept.pop("units", None)
+    return kept | ({"units": spec.units} if spec.units else {})
 
 
 def _descriptive(attrs: dict[Any, Any]) -> dict[str, Any]:

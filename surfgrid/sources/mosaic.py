@@ -173,30 +173,3 @@ def pieces_of(lattice: Lattice, extents: Sequence[Window], steps: Sequence[list[
         ]
     )
     return np.ascontiguousarray(table[np.argsort(table[:, 0], kind="stable")].T)
-
-
-def may_have_gaps(entries: Sequence[Entry], lattice: Lattice) -> bool:
-    """Whether pixels can lack data for a reason other than their stored value."""
-    return any(entry.can_flag or entry.lattice.shape != lattice.shape for entry in entries)
-
-
-def assemble(
-    entries: Sequence[Entry],
-    lattice: Lattice,
-    pieces: Integers,
-    encoding: Encoding,
-    request: Request,
-) -> Mosaic:
-    files = [entry.file for entry in entries]
-    rows, cols = entries[0].block_shape
-    return Mosaic(
-        lattice,
-        (min(rows, lattice.y.size), min(cols, lattice.x.size)),
-        encoding,
-        request,
-        frozenset(packing for entry in entries for packing in entry.packings),
-        tuple(file.location.url for file in files),
-        np.array([(file.size, file.version) for file in files]),
-        next((dict(file.location.options) for file in files if file.location.options), {}),
-        pieces,
-    )

@@ -11,6 +11,7 @@ import numpy as np
 
 from surfgrid.errors import InputError
 from surfgrid.sources import mosaic, scaling, timeline
+from surfgrid.sources.assembly import assembled
 from surfgrid.sources.components import files_by_component, joined
 from surfgrid.sources.dates import coverage_warning, slots_of
 from surfgrid.sources.files import find_files, label_of
@@ -28,6 +29,13 @@ from surfgrid.sources.survey import Entry, survey
 __all__ = ["Map", "close_files", "naming_input", "open_map", "open_source", "open_sources"]
 
 _VECTOR_KEYS = {"layer", "height", "storeys", "type", "width", "pixel_size"}
+_OTHER_NAMES = {
+    "land_cover": ("lu_index", "landuse", "class"),
+    "elevation": ("hgt", "orog", "topo", "hsurf"),
+    "brdf": ("parameter*shortwave",),
+    "albedo": ("wsa",),
+    "lai": ("leaf_area",),
+}
 _WPS_LEGENDS = {"USGS": "usgs", "MODIFIED_IGBP_MODIS_NOAH": "igbp-noah"}
 
 
@@ -39,7 +47,7 @@ def open_sources(
         if unused := spec.model_fields_set & _VECTOR_KEYS:
             raise InputError(f"`{min(unused)}` applies to vector files only. Remove it.")
         preset = preset_keys(spec.dataset, input.name)
-        request = request_for(spec, preset, input.components)
+        request = replace(request_for(spec, preset, input.components), hints=_hints(input))
         files = find_files(spec.paths, base, spec.storage_options)
         if len(spec.variables) < 2 and (sets := files_by_component(input.components, files)):
             single, request = replace(input, components=()), request_for(spec, preset)
@@ -81,6 +89,10 @@ def naming_input(input: Input) -> Iterator[None]:
         raise InputError(f"[inputs.{input.name}] {error}") from error
 
 
+def _hints(input: Input) -> tuple[str, ...]:
+    return (input.name, *input.components, *_OTHER_NAMES.get(input.name, ()))
+
+
 def _legend(
     input: Input,
     spec: SourceSpec,
@@ -112,27 +124,20 @@ def _source(
         steps, moments, notes = timeline.single_map(entries, extents)
     else:
         steps, moments, notes = timeline.series(entries, extents, spec.dates)
-    pieces = mosaic.pieces_of(lattice, extents, steps)
-    packings = list(dict.fromkeys(packing for entry in entries for packing in entry.packings))
-    unpacking = scaling.unpacking(packings, spec, preset)
-    has_gaps = mosaic.may_have_gaps(entries, lattice)
-    encoding = Encoding.common(packings, has_gaps, unpacks=unpacking is None)
+    raster, unpacking = assembled(entries, lattice, extents, steps, spec, preset, request)
     if input.kind == "classes":
         if spec.scale not in (None, 1) or spec.offset or spec.clip_min is not None:
             raise InputError("classes cannot be scaled. Remove `scale`, `offset` and `clip_min`.")
-        encoding = _class_encoding(encoding, legend, spec.scale is None and unpacking != (1, 0))
-    raster = mosaic.assemble(entries, lattice, pieces, encoding, request)
+        is_packed = spec.scale is None and unpacking != (1, 0)
+        raster = replace(raster, encoding=_class_encoding(raster.encoding, legend, is_packed))
     scale, offset, doubt = 1.0, 0.0, None
     if input.kind == "continuous":
         scale, offset = unpacking or (scale, offset)
         factor = scaling.unit_factor(input.units, entries, spec, preset)
         if factor is None:
-            factor, doubt = scaling.unstated_factor(input.units, entries, raster, scale, offset)
-            if input.units == "km-2" and spec.scale is None:
-                doubt = (
-                    'its values are taken as people per km². Set `units = "1/km2"` to confirm '
-                    "it, or `scale` to 1 over a pixel's km² if they are counts."
-                )
+            factor, doubt = scaling.unstated_factor(
+                input.units, entries, raster, scale, offset, spec.scale is not None
+            )
         scale, offset = scale * factor, offset * factor
 
     slots = slots_of(moments, spec.composite_days or preset.composite_days) if moments else ()
@@ -140,7 +145,7 @@ def _source(
     if request.quality and not all(entry.has_quality for entry in entries):
         warnings.append("no quality layer was found, so cloudy and poor pixels are kept.")
     label = label_of(input.name, [entry.file for entry in entries])
-    clip_min = preset.clip_min if spec.clip_min is None else spec.clip_min
+    clip_min = preset.floor(spec)
     return Source(
         input,
         label,

@@ -101,18 +101,20 @@ def from_steps(frame: Frame, x: Axis, y: Axis) -> Placement:
     return Placement(_lattice(frame, columns, _tidy(run(y))), y.step < 0, x.step < 0, repeated)
 
 
-def from_centres(frame: Frame, x: Array, y: Array, names: tuple[str, str]) -> Placement:
-    """Place pixels from the coordinates of their centres."""
+def from_centres(
+    frame: Frame, x: Array, y: Array, names: tuple[str, str], widths: tuple[float, float] = (0, 0)
+) -> Placement:
+    """Place pixels from the coordinates of their centres. An axis of one pixel needs its width."""
     spherical = isinstance(frame, Spherical)
-    across, flip_cols = _ascending(x, names[0], wraps=spherical)
-    up, flip_rows = _ascending(y, names[1], wraps=False)
-    x_run = _even(frame, across, x.dtype == np.float32)
+    across, flip_cols = _ascending(x, names[0], widths[0], wraps=spherical)
+    up, flip_rows = _ascending(y, names[1], widths[1], wraps=False)
+    x_run = _even(frame, across, widths[0], x.dtype == np.float32)
     if x_run is None:
         raise _uneven(names[0])
     columns, repeated = _columns(frame, x_run)
-    rows = _gaussian(up) if spherical else None
+    rows = _gaussian(up) if spherical and up.size > 1 else None
     if rows is None:
-        y_run = _even(frame, up, y.dtype == np.float32)
+        y_run = _even(frame, up, widths[1], y.dtype == np.float32)
         if y_run is None:
             raise _uneven(names[1])
         rows = _tidy(y_run)
@@ -135,11 +137,13 @@ def _lattice(frame: Frame, x: Axis, y: Axis) -> Lattice:
     return Lattice(frame, x, y)
 
 
-def _ascending(centres: Array, name: str, wraps: bool) -> tuple[Floats, bool]:
+def _ascending(centres: Array, name: str, width: float, wraps: bool) -> tuple[Floats, bool]:
+    if centres.size == 1 and width:
+        return centres.astype(np.float64), False
     if centres.size < 2:
         raise InputError(
             f"the coordinate '{name}' has under two values, so the pixel size is unknown. "
-            "Use a larger cut-out."
+            "Give it bounds, or use a larger cut-out."
         )
     values = centres.astype(np.float64)
     steps = np.diff(values)
@@ -158,9 +162,9 @@ def _precision(frame: Frame, extent: float, step: float, single: bool) -> float:
     return max(double, last_place) if single else double
 
 
-def _even(frame: Frame, centres: Floats, single: bool) -> _Run | None:
+def _even(frame: Frame, centres: Floats, width: float, single: bool) -> _Run | None:
     first, last = float(centres[0]), float(centres[-1])
-    step = (last - first) / (centres.size - 1)
+    step = width or (last - first) / (centres.size - 1)
     precision = _precision(frame, max(abs(first), abs(last)), step, single)
     scatter = float(np.abs(centres - (first + step * np.arange(centres.size))).max())
     if scatter > max(precision, _ROUNDING_OF_COORDINATES * step):

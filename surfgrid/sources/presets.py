@@ -47,6 +47,10 @@ class PresetKeys:
     """How a file's name gives its position: a key of `tilings.TILINGS`."""
     credit: str = ""
 
+    def floor(self, spec: SourceSpec) -> float | None:
+        """`clip_min`, from the recipe or else the preset."""
+        return self.clip_min if spec.clip_min is None else spec.clip_min
+
 
 @functools.cache
 def _key_rows() -> list[Row]:

@@ -61,7 +61,12 @@ def unit_factor(
 
 
 def unstated_factor(
-    target: str, entries: Sequence[Entry], raster: Mosaic, scale: float, offset: float
+    target: str,
+    entries: Sequence[Entry],
+    raster: Mosaic,
+    scale: float,
+    offset: float,
+    is_rescaled: bool,
 ) -> tuple[float, str | None]:
     """The factor where no units are stated, and a warning if it is open to doubt.
 
@@ -69,9 +74,7 @@ def unstated_factor(
     """
     if target != "%":
         own = str(entries[0].attrs.get("units", ""))
-        is_overruled = conversion(own, target) not in (None, 1)
-        doubt = f"`scale` is taken to turn its '{own}' into '{target}'. Set `units` to settle it."
-        return 1.0, doubt if is_overruled else None
+        return 1.0, _doubt(own, target, is_rescaled)
     sample = _sample(raster) * scale + offset
     for entry in entries:
         close_files(entry.file.location.url)
@@ -85,6 +88,20 @@ def unstated_factor(
         f"{entries[0].file}: its units are not stated, and {seen}. "
         "Set `units` to '%', 'fraction' or 'g/kg'."
     )
+
+
+def _doubt(own: str, target: str, is_rescaled: bool) -> str | None:
+    factor = conversion(own, target)
+    if factor not in (None, 1):
+        return f"`scale` is taken to turn its '{own}' into '{target}'. Set `units` to settle it."
+    if target == "km-2" and not is_rescaled:
+        return (
+            'its values are taken as people per km². Set `units = "1/km2"` to confirm it, '
+            "or `scale` to 1 over a pixel's km² if they are counts."
+        )
+    if factor is None and target != "1" and own.strip(" -1") and not is_rescaled:
+        return f"its units '{own}' are taken as '{target}'. Set `units` or `scale` to settle it."
+    return None
 
 
 def _sample(raster: Mosaic) -> Floats:

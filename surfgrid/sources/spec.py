@@ -42,7 +42,7 @@ class SourceSpec(BaseModel):
     )
     dates: str | tuple[str, ...] | None = Field(
         default=None,
-        description="'months', 'periods', a pattern such as '%d.%m.%Y', or a date per step.",
+        description="A cycle such as 'months', a pattern such as '%d.%m.%Y', or a date per step.",
     )
     composite_days: int | None = Field(
         default=None, ge=1, le=366, description="Each date is the first of this many days."
@@ -69,7 +69,9 @@ class SourceSpec(BaseModel):
     @field_validator("path", "legend", "crs", "dates", "select", mode="before")
     @classmethod
     def _as_text(cls, value: Any) -> Any:
-        """Paths from Python, and the dates and EPSG numbers of TOML, are taken as their text."""
+        """Paths, coordinate systems, dates and EPSG numbers are taken as their text."""
+        if hasattr(value, "to_wkt"):
+            return value.to_wkt()
         if isinstance(value, dict):
             return {k: str(v) if isinstance(v, datetime.date) else v for k, v in value.items()}
         if isinstance(value, list | tuple):

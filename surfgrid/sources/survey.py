@@ -13,9 +13,10 @@ from surfgrid.sources.handles import close_files
 from surfgrid.sources.layer import Layer, Request
 from surfgrid.sources.packing import Packing
 from surfgrid.sources.readers.formats import OpenFile, naming
+from surfgrid.sources.readers.lengths import check_length
 from surfgrid.sources.tilings import TILINGS, Tile
 
-# Up to these counts every file is opened, which also finds the truncated ones.
+# Up to these counts every file is opened. Past them, local ones have their length checked.
 MAX_OPENED_LOCAL = 2000
 MAX_OPENED_COSTLY = 8
 
@@ -53,6 +54,8 @@ def survey(files: Sequence[File], request: Request, tiling: str = "") -> list[En
         entries = dict(zip(opening, described, strict=True))
     for file, tile in zip(files, tiles, strict=True):
         if tile and file not in entries:
+            if file.location.is_local:
+                _check_unopened(file, request)
             model, origin = models[tile.family]
             entries[file] = _shifted(entries[model], file, tile.x - origin.x, tile.y - origin.y)
     return [entries[file] for file in files]
@@ -77,6 +80,13 @@ def describe(file: File, request: Request) -> Entry:
             dict(layer.variables[0].attrs),
             tuple(local_file(name) for name in parts if not name.endswith(".aux.xml")),
         )
+
+
+def _check_unopened(file: File, request: Request) -> None:
+    with naming(file):
+        is_sound = file.suffix in (".gz", ".tgz", ".tar") or check_length(file)
+    if not is_sound:  # it does not begin as a tile does, and its reader will say why
+        describe(file, request)
 
 
 def _shifted(model: Entry, file: File, east: float, north: float) -> Entry:

@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 from surfgrid.errors import InputError
 from surfgrid.grids.lattice import Window
-from surfgrid.sources.dates import Moment, dates_in, moments_along, stated_moments
+from surfgrid.sources.dates import (
+    Moment,
+    are_months_assumed,
+    dates_advice,
+    dates_in,
+    moments_along,
+    stated_moments,
+)
 from surfgrid.sources.dimensions import Dimension
 from surfgrid.sources.readers.formats import naming
 from surfgrid.sources.survey import Entry
@@ -133,9 +140,9 @@ def _own_moments(
     if len(moments) < dimension.size:
         raise InputError(
             f"its {dimension.size} steps along '{dimension.name}' have no dates. "
-            f"Set `dates`, or pick one with {_selecting(dimension)}."
+            f"{dates_advice(dimension.size)}; or pick one with {_selecting(dimension)}."
         )
-    if not (dimension.is_time or moments[0].year or "jan" in dimension.labels()[0].lower()):
+    if are_months_assumed(dimension, moments):
         warnings.append(
             f"the 12 steps along '{dimension.name}' are taken as January to December. "
             'Set `dates = "months"` to confirm it.'

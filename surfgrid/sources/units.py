@@ -8,7 +8,7 @@ _FRACTIONS = ("1", "fraction", "fractional", "kg/kg", "g/g", "m3/m3", "m2/m2", "
 _PER_CENT = ("%", "percent", "percentage", "pct", "g/100g", "%weight", "%wt")
 _FAMILIES: tuple[dict[str, float], ...] = (
     dict.fromkeys(_FRACTIONS, 1.0) | dict.fromkeys(_PER_CENT, 0.01) | {"g/kg": 0.001},
-    dict.fromkeys(("m", "meter", "metre", "gpm", "masl", "metersmsl"), 1.0)
+    dict.fromkeys(("m", "gpm", "masl", "metersmsl"), 1.0)
     | dict.fromkeys(("ft", "feet", "foot"), 0.3048)
     | {"ussurveyfoot": 1200 / 3937, "km": 1000.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
     | {"m2/s2": 1 / 9.80665},
@@ -22,7 +22,8 @@ def _spelling(units: str) -> str:
     text = re.sub(r"^(people|persons?|inhabitants)\s*", "1", text.strip())
     text = re.sub(r"[ .]*(?<![a-z])([a-z]+)-(\d)$", lambda m: f"/{m[1]}{m[2].strip('1')}", text)
     text = re.sub(r"^/", "1/", text.replace(" ", ""))
-    return text[:-1] if text in ("meters", "metres", "fractions") else text
+    text = re.sub(r"^(kilo|deci|centi|milli|)met(?:er|re)s?$", lambda m: f"{m[1][:1]}m", text)
+    return "fraction" if text == "fractions" else text
 
 
 def conversion(units: str, target: str) -> float | None:

@@ -23,6 +23,7 @@ from tests.sources.writing import (
     days,
     opened,
     values,
+    write_cmg,
     write_netcdf,
     write_tiff,
 )
@@ -117,27 +118,6 @@ def test_truncated_files_are_refused_before_any_pixel_is_read(tmp_path, format):
     path.write_bytes(path.read_bytes()[:-20])
     with pytest.raises(InputError, match=r"cut\b.*truncated"):
         opened(path)
-
-
-def write_cmg(path, layers):
-    """An HDF-EOS file on a coarse version of the climate modelling grid."""
-    hdf = pytest.importorskip("pyhdf.SD")
-    file = hdf.SD(str(path), hdf.SDC.WRITE | hdf.SDC.CREATE)
-    file.attr("StructMetadata.0").set(
-        hdf.SDC.CHAR,
-        "GROUP=GRID_1\nUpperLeftPointMtrs=(-180000000.000000,90000000.000000)\n"
-        "LowerRightMtrs=(180000000.000000,-90000000.000000)\nProjection=GCTP_GEO\nEND_GROUP=GRID_1",
-    )
-    for name, (field, attrs) in layers.items():
-        array = file.create(name, getattr(hdf.SDC, field.dtype.name.upper()), field.shape)
-        array.dim(0).setname("YDim:Grid")
-        array.dim(1).setname("XDim:Grid")
-        array[:] = field[::-1]
-        for key, value in attrs.items():
-            setattr(array, key, value)
-        array.endaccess()
-    file.end()
-    return path
 
 
 def first_row(numbers, dtype):
@@ -326,3 +306,18 @@ def test_wrong_presets():
         preset_keys("gtopo", "elevation")
     with pytest.raises(InputError, match="gives elevation, not ndvi"):
         preset_keys("SRTM", "ndvi")
+
+
+def test_lengths_are_spelt_out_and_unknown_units_give_a_warning(tmp_path):
+    assert opened(write_netcdf(tmp_path / "a.nc", attrs={"units": "Kilometers"})).scale == 1000
+    path = write_netcdf(tmp_path / "b.nc", attrs={"units": "K"})
+    assert "'K' are taken as 'm'" in opened(path).warnings[0]
+    assert not opened(path, units="m").warnings
+
+
+def test_the_likeliest_of_many_variables_is_offered_first(tmp_path):
+    names = [*(f"MAPFAC_{number}" for number in range(20)), "HGT_M"]
+    path = write_netcdf(tmp_path / "a.nc", **dict.fromkeys(names, (("lat", "lon"), FIELD, {})))
+    for keys in ({}, {"variable": "xyz"}):
+        with pytest.raises(InputError, match=r": HGT_M, .* or one of 14 more\.$"):
+            opened(path, **keys)

@@ -129,3 +129,9 @@ def test_the_bundled_sample():
     assert values(elevation).min() > -500
     assert at(opened(BUNDLED_DATA / "land_cover.tif", LAND_COVER, legend="igbp"), 0, -89.9) == 15
     assert sum(path.stat().st_size for path in BUNDLED_DATA.iterdir()) < 6e6
+
+
+def test_a_spreadsheets_code_page_will_do_for_remarks(tmp_path):
+    path = tmp_path / "légende.csv"
+    path.write_bytes("code;class;share;libellé\r\n10;4;1;forêt\r\n".encode("cp1252"))
+    assert load_legend(str(path), load_classes("rpn")).shares[0, 3] == 1

@@ -1,4 +1,5 @@
 import numpy as np
+import pyproj
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
@@ -12,6 +13,7 @@ from tests.sources.writing import (
     LON,
     opened,
     values,
+    write_netcdf,
     write_tiff,
 )
 
@@ -72,3 +74,41 @@ def test_wrong_arguments():
         open_map(array(), no_data=1)
     with pytest.raises(InputError, match="Give a DataArray"):
         open_map(array().to_dataset(name="h"))
+
+
+def test_dated_files_become_a_time_axis(tmp_path):
+    for day in (17, 1):
+        write_tiff(tmp_path / f"ndvi_2016-01-{day:02}.tif", FIELD * day)
+    found = open_map(tmp_path)
+    assert_array_equal(found.coords["time"][1], np.array(["2016-01-01", "2016-01-17"], "M8[s]"))
+    assert_array_equal(values(found, 1), FIELD * 17)
+
+
+def test_keys_act_on_an_array_or_are_refused():
+    feet = array(attrs={"units": "ft"})
+    assert open_map(feet, dataset="etopo").clip_min == 0
+    assert "units" not in open_map(feet, scale=0.3048).attrs
+    assert open_map(feet, scale=0.3048, units="m").attrs == {"units": "m"}
+    plain = feet.rename(lon="x", lat="y")
+    assert open_map(plain, crs=pyproj.CRS(4326)).raster.lattice == open_map(feet).raster.lattice
+    with pytest.raises(RecipeError, match="no key `legend`"):
+        open_map(feet, legend="igbp")
+    with pytest.raises(InputError, match=r"dataset\['height'\]"):
+        open_map(feet.to_dataset(name="height"))
+
+
+def test_one_row_takes_its_height_from_its_bounds_or_transform(tmp_path):
+    row = array()[:1].to_dataset(name="height").assign(edges=(("lat", "side"), [[40, 40.5]]))
+    row.lat.attrs["bounds"] = "edges"
+    row.to_netcdf(tmp_path / "row.nc")
+    mapping = ((), 0, {"spatial_ref": "EPSG:4326", "GeoTransform": "10 0.5 0 42 0 -0.5"})
+    for source in (tmp_path / "row.nc", array()[:1].assign_coords(spatial_ref=mapping)):
+        assert_array_equal(open_map(source).raster.lattice.y.edges(), [40, 40.5])
+
+
+@pytest.mark.parametrize(("stated", "bounded"), [(-0.25, 0), (0, 0), (0, 180)])
+def test_bounds_tell_whether_coordinates_are_edges(tmp_path, stated, bounded):
+    edges = ("lon", "side"), LON[:, None] + [-0.25, 0.25] + bounded, {}
+    lon = LON + stated, {"bounds": "edges"}
+    path = write_netcdf(tmp_path / "a.nc", lon=lon, edges=edges)
+    assert open_map(path).raster.lattice.x.start == 10

@@ -1,6 +1,7 @@
 import os
 import pickle
 import shutil
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -153,3 +154,34 @@ def test_two_maps_of_one_area_are_refused(tmp_path):
     shutil.copy(write_tiff(tmp_path / "2019.tif"), tmp_path / "2020.tif")
     with pytest.raises(InputError, match=r"same area.*Narrow `path`"):
         opened(tmp_path)
+
+
+@pytest.mark.parametrize("kept", [0.02, 0.5, 0.999])
+@pytest.mark.parametrize(
+    "profile", [{}, {"driver": "COG", "blocksize": 128}, {"BIGTIFF": "YES", "ENDIANNESS": "BIG"}]
+)
+def test_a_truncated_tile_is_found_without_opening_it(tmp_path, monkeypatch, profile, kept):
+    monkeypatch.setattr(survey, "MAX_OPENED_LOCAL", 0)
+    field = np.random.default_rng(0).integers(0, 999, (200, 200), np.int16)
+    for lon in range(3):
+        last = write_tiff(tmp_path / f"N00E00{lon}.tif", field, lon, 0, 0.005, **profile)
+    assert opened(tmp_path, dataset="srtm").raster.lattice.shape == (200, 600)
+    os.truncate(last, int(last.stat().st_size * kept))
+    with pytest.raises(InputError, match=r"N00E002\.tif: it is truncated"):
+        opened(tmp_path, dataset="srtm")
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"), [("cut", "truncated"), ("short", "2,000 bytes"), ("page", "cannot be")]
+)
+def test_a_bad_archive_among_many_is_found(tmp_path, fault, message):
+    for lon in range(10):
+        last = tmp_path / f"N45E00{lon}.hgt.zip"
+        size = 2000 if (lon, fault) == (9, "short") else 2 * 1201**2
+        with zipfile.ZipFile(last, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr(last.stem, bytes(size))
+    last.write_bytes(
+        {"cut": last.read_bytes()[:-30], "page": b"<html>"}.get(fault, last.read_bytes())
+    )
+    with pytest.raises(InputError, match=f"N45E009.*{message}"):
+        opened(tmp_path, dataset="srtm")

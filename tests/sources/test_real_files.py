@@ -187,7 +187,11 @@ def test_modis_tiles_by_dates_are_placed_by_name(real_data, tmp_path, monkeypatc
     (path,) = (real_data / "lai").glob("*.hdf")
     (tmp_path / path.name).symlink_to(path)
     (tmp_path / path.name.replace("A2016201", "A2017201")).symlink_to(path)
-    (tmp_path / path.name.replace("h18v05", "h19v04")).write_text("never opened")
+    neighbour = tmp_path / path.name.replace("h18v05", "h19v04")
+    neighbour.write_bytes(path.read_bytes()[:-5000])
+    with pytest.raises(InputError, match=r"h19v04.*truncated"):
+        opened(tmp_path, LAI, dataset="mcd15")
+    neighbour.write_bytes(path.read_bytes())  # only its name says where it lies
     source = opened(tmp_path, LAI, dataset="mcd15")
     assert source.raster.lattice.shape == (4800, 4800)
     assert [(slot.day, slot.steps) for slot in source.slots] == [(204.5, (0, 1))]

@@ -133,7 +133,7 @@ def test_twelve_bands_stay_twelve(tmp_path):
 
 def test_the_dates_key(tmp_path):
     path = write_tiff(tmp_path / "a.tif", stack(36))
-    with pytest.raises(InputError, match=r"no dates. Set `dates`"):
+    with pytest.raises(InputError, match=r'no dates. Set `dates = "periods"`'):
         opened(path, NDVI)
     with pytest.raises(InputError, match="2 dates for 36 steps"):
         opened(path, NDVI, dates=[1, 2])
@@ -202,3 +202,49 @@ def test_chunks_that_span_several_steps(tmp_path):
     source = opened(tmp_path, NDVI)
     source.raster.read(source.raster.lattice.whole, 1).fill(0)  # the caller owns what it reads
     assert_array_equal([values(source, step) for step in range(12)], field)
+
+
+def climatology(path, dim, count, **coordinate):
+    return write_netcdf(path / "a.nc", stack(count), (dim, "lat", "lon"), **coordinate)
+
+
+@pytest.mark.parametrize("numbers", [{}, {"period": range(36)}, {"period": range(1, 37)}])
+def test_36_periods_need_no_key(tmp_path, numbers):
+    source = opened(climatology(tmp_path, "period", 36, **numbers), NDVI)
+    assert days(source)[:3] == [5.5, 15.5, 26]
+    assert not source.warnings
+
+
+@pytest.mark.parametrize("numbers", [{}, {"time": range(12)}])
+def test_twelve_undated_times_are_months_with_a_warning(tmp_path, numbers):
+    source = opened(climatology(tmp_path, "time", 12, **numbers), NDVI)
+    assert days(source)[:2] == [16, 45.5]
+    assert "January to December" in source.warnings[0]
+
+
+@pytest.mark.parametrize(("dim", "count"), [("doy", 23), ("month", 4)])
+def test_positions_along_a_bare_dimension_are_no_dates(tmp_path, dim, count):
+    with pytest.raises(InputError, match="have no dates"):
+        opened(climatology(tmp_path, dim, count), NDVI)
+
+
+@pytest.mark.parametrize(
+    ("count", "word", "first_days"),
+    [
+        (23, "16-day", [8.5, 24.5]),
+        (46, "8-day", [4.5, 12.5]),
+        (24, "half-months", [8.4, 23.6]),
+        (365, "days", [1, 2]),
+        (69, "16-day", [8.5, 24.5]),
+    ],
+)
+def test_the_refusal_of_undated_steps_names_the_cycle_that_fits(tmp_path, count, word, first_days):
+    path = climatology(tmp_path, "time", count)
+    with pytest.raises(InputError, match=f'`dates = "{word}"`'):
+        opened(path, NDVI)
+    assert_allclose(days(opened(path, NDVI, dates=word))[:2], first_days, atol=0.01)
+
+
+def test_bands_that_share_one_name_are_numbered(tmp_path):
+    path = write_tiff(tmp_path / "a.tif", stack(12), names=["ndvi"] * 12)
+    assert len(opened(path, NDVI).slots) == 12

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+import pytest
 import rasterio
 
 from surfgrid.sources.legend import load_classes
@@ -86,4 +87,25 @@ def write_netcdf(path, field=FIELD, dims=("lat", "lon"), attrs=(), format="NETCD
             variable.set_auto_maskandscale(False)
             variable.setncatts(own_attrs)
             variable[...] = content
+    return path
+
+
+def write_cmg(path, layers):
+    """An HDF-EOS file on a coarse version of the climate modelling grid."""
+    hdf = pytest.importorskip("pyhdf.SD")
+    file = hdf.SD(str(path), hdf.SDC.WRITE | hdf.SDC.CREATE)
+    file.attr("StructMetadata.0").set(
+        hdf.SDC.CHAR,
+        "GROUP=GRID_1\nUpperLeftPointMtrs=(-180000000.000000,90000000.000000)\n"
+        "LowerRightMtrs=(180000000.000000,-90000000.000000)\nProjection=GCTP_GEO\nEND_GROUP=GRID_1",
+    )
+    for name, (field, attrs) in layers.items():
+        array = file.create(name, getattr(hdf.SDC, field.dtype.name.upper()), field.shape)
+        array.dim(0).setname("YDim:Grid")
+        array.dim(1).setname("XDim:Grid")
+        array[:] = field[::-1]
+        for key, value in attrs.items():
+            setattr(array, key, value)
+        array.endaccess()
+    file.end()
     return path

@@ -1,6 +1,7 @@
 """Where a variable lies, by the CF conventions and by the usual departures from them."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyproj
@@ -43,11 +44,43 @@ class CfContainer(Container):
         x, y = (self._coordinate(variable, axis) for axis in "xy")
         frame = frame_of(crs) if crs else self._frame(variable, x, y)
         if x.dims != y.dims and len(x.dims) == len(y.dims) == 1:
-            dims, centres = (y.dims[0], x.dims[0]), (_centres(x, frame), _centres(y, frame))
+            dims, centres = (
+                (y.dims[0], x.dims[0]),
+                (self._centres(x, frame), self._centres(y, frame)),
+            )
+            widths = self._width(variable, x, frame, 1), self._width(variable, y, frame, 5)
         else:
             dims, centres = _separated(x, y)
-            frame = GEOGRAPHIC
-        return Georeference(*dims, from_centres(frame, *centres, (x.name, y.name)))
+            frame, widths = GEOGRAPHIC, (0.0, 0.0)
+        return Georeference(*dims, from_centres(frame, *centres, (x.name, y.name), widths))
+
+    def _edges(self, coordinate: Variable, frame: Frame) -> Array | None:
+        bounds = self.variables.get(coordinate.text("bounds"))
+        if bounds is None or bounds.shape != (*coordinate.shape, 2):
+            return None
+        return _positions(
+            replace(bounds, attrs={**bounds.attrs, "units": coordinate.text("units")}), frame
+        )
+
+    def _centres(self, coordinate: Variable, frame: Frame) -> Array:
+        """A coordinate's values, unless its bounds show that they mark the pixels' edges."""
+        values, edges = _positions(coordinate, frame), self._edges(coordinate, frame)
+        if edges is None:
+            return values
+        middles: Array = edges.mean(axis=1)
+        # Bounds that a shift of longitudes or a resampling left behind are much further off.
+        offsets, widths = np.abs(middles - values), np.ptp(edges, axis=1)
+        return middles if (np.abs(offsets - widths / 2) < widths / 20).all() else values
+
+    def _width(self, variable: Variable, coordinate: Variable, frame: Frame, term: int) -> float:
+        """The size of a lone pixel, from its bounds or a `term` of GDAL's transform; else 0."""
+        if coordinate.shape != (1,):
+            return 0.0
+        if (edges := self._edges(coordinate, frame)) is not None:
+            return float(np.ptp(edges))
+        mapping = self._mapping(variable)
+        transform = mapping.numbers("GeoTransform") if mapping else ()
+        return abs(transform[term]) if len(transform) == 6 else 0.0
 
     def _coordinate(self, variable: Variable, axis: str) -> Variable:
         candidates = [
@@ -61,7 +94,7 @@ class CfContainer(Container):
         ]
         if not candidates:
             raise InputError(
-                f"'{variable.name}' has no {axis} coordinate among its dimensions "
+                f"it has no {axis} coordinate among its dimensions "
                 f"({', '.join(variable.dims)}). Add coordinates named lon and lat, or x and y."
             )
         mapped = self._mapping(variable) is not None
@@ -113,7 +146,7 @@ def _is_axis(coordinate: Variable, axis: str) -> bool:
     return any(re.fullmatch(_OTHER_NAMES[axis], name.lower()) for name in names)
 
 
-def _centres(coordinate: Variable, frame: Frame) -> Array:
+def _positions(coordinate: Variable, frame: Frame) -> Array:
     values = coordinate.values()
     values = values.astype(values.dtype.newbyteorder("="), copy=False)
     (scale,), (offset,) = (

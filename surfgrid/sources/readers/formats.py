@@ -15,6 +15,7 @@ from surfgrid.errors import InputError, SurfgridError
 from surfgrid.grids.librmn import is_standard_file
 from surfgrid.sources.files import ARCHIVE_SUFFIXES, FOLDER, File, is_raster_name, local_file
 from surfgrid.sources.readers.container import Container
+from surfgrid.sources.readers.lengths import HDF4_MARK
 from surfgrid.sources.readers.remote import RangeCache
 from surfgrid.storage import Location, without_secrets
 
@@ -88,7 +89,7 @@ class OpenFile:
             self.lock = LIBRARY_LOCK
             with self.lock:
                 return NetcdfFile(file)
-        if start.startswith(b"\x0e\x03\x13\x01"):
+        if start.startswith(HDF4_MARK):
             from surfgrid.sources.readers.hdf4 import Hdf4File
 
             self.lock = LIBRARY_LOCK
@@ -105,7 +106,7 @@ class OpenFile:
         if headerless.is_glcc(file, start):
             return headerless.GlccImage(file)
         if file.suffix == ".hgt":
-            headerless.check_hgt(file)
+            headerless.check_hgt(file.name, file.size)
         from surfgrid.sources.readers.gdal import GdalFile
 
         return GdalFile(file)

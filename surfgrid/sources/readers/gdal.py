@@ -66,7 +66,9 @@ class GdalFile(Container):
                 (1, *dataset.block_shapes[0]),
                 self._has_mask,
             ),
-            "band": labels("band", names if all(names) else range(1, count + 1)),
+            "band": labels(
+                "band", names if all(names) and len(set(names)) == count else range(1, count + 1)
+            ),
         }
 
     def _open(self) -> Any:

@@ -2,8 +2,6 @@
 
 import functools
 import re
-import struct
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,8 @@ from surfgrid.grids.axis import Axis
 from surfgrid.grids.frames import GEOGRAPHIC, Frame
 from surfgrid.sources.files import File
 from surfgrid.sources.placement import frame_of, from_steps
-from surfgrid.sources.readers.container import Container, Georeference, Key, Variable, truncated
+from surfgrid.sources.readers.container import Container, Georeference, Key, Variable
+from surfgrid.sources.readers.lengths import check_length
 
 _TYPES = {
     3: "u1",
@@ -33,7 +32,7 @@ _TYPES = {
 class Hdf4File(Container):
     def __init__(self, file: File) -> None:
         library = import_extra("pyhdf.SD", "hdf4", str(file))
-        _check_size(file)  # first, because the library may crash on a short file
+        check_length(file)  # first, because the library may crash on a short file
         self._file = library.SD(file.location.url)
         self._arrays: list[Any] = []
         self.variables = {name: self._variable(name) for name in self._file.datasets()}
@@ -114,19 +113,3 @@ def _degrees(packed: float) -> float:
     degrees, rest = divmod(abs(packed), 1e6)
     minutes, seconds = divmod(rest, 1e3)
     return float(np.copysign(degrees + minutes / 60 + seconds / 3600, packed))
-
-
-def _check_size(file: File) -> None:
-    """Follow the chain of data descriptors, each of which gives an offset and a length."""
-    block = 4
-    with Path(file.location.url).open("rb") as stream:
-        while block:
-            stream.seek(block)
-            count, following = struct.unpack(">Hi", stream.read(6).ljust(6, b"\0"))
-            needed = block + 6 + 12 * count
-            if needed <= file.size and count:
-                descriptors = np.frombuffer(stream.read(12 * count), ">i4").reshape(-1, 3)
-                needed = int(descriptors[:, 1:].sum(axis=1, dtype=np.int64).max())
-            if needed > file.size:
-                raise truncated(file.size, needed)
-            block = following if following > block else 0

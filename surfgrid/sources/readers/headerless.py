@@ -25,12 +25,12 @@ def is_glcc(file: File, start: bytes) -> bool:
     return not any(path.with_suffix(end).exists() for end in (".hdr", ".HDR", ".img.hdr"))
 
 
-def check_hgt(file: File) -> None:
-    if not re.match(r"[NS]\d\d[EW]\d{3}", file.name, re.IGNORECASE):
+def check_hgt(name: str, size: int) -> None:
+    if not re.match(r"[NS]\d\d[EW]\d{3}", name, re.IGNORECASE):
         raise InputError("its position is not in its name. Name it like N45W074.hgt.")
-    if file.size not in _HGT_SIZES:
+    if size not in _HGT_SIZES:
         raise InputError(
-            f"it has {file.size:,} bytes, but an SRTM tile has {_HGT_SIZES[0]:,} or "
+            f"it has {size:,} bytes, but an SRTM tile has {_HGT_SIZES[0]:,} or "
             f"{_HGT_SIZES[1]:,}. It may be truncated: download it again."
         )
 

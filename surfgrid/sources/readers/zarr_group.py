@@ -35,6 +35,8 @@ class ZarrGroup(CfContainer):
             dims = array.metadata.dimension_names
             if isinstance(fill := attrs.get("_FillValue"), str) and array.dtype.kind == "f":
                 attrs["_FillValue"] = np.frombuffer(base64.b64decode(fill), "<f8")[0]
+        if isinstance(crs := attrs.get("_CRS"), dict) and "wkt" in crs:  # as GDAL writes it
+            attrs["crs"] = crs["wkt"]
         dims = tuple(dims or (f"dim_{number}" for number in range(array.ndim)))
         get = functools.partial(self._get, array)
         return Variable(name, dims, array.shape, array.dtype, attrs, get, array.chunks)
