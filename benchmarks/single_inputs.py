@@ -1,9 +1,9 @@
 """Benchmarks of one input or one scheme."""
 
-import functools
+import dataclasses
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,16 @@ import surfgrid
 from benchmarks import synthetic
 from benchmarks.measuring import least_time, measure
 from benchmarks.report import Figure
+from surfgrid.arrays import Floats
+from surfgrid.pipeline.observer import Observer
+from surfgrid.pipeline.planning import plan_job
+from surfgrid.pipeline.running import connection, run_job
+from surfgrid.recipe import load_recipe
+from surfgrid.schemes.cells import Cells
+from surfgrid.schemes.common import derive_common
+from surfgrid.schemes.needs import Level, Mean
+from surfgrid.schemes.raupach.scheme import Raupach
+from surfgrid.schemes.scheme import Scheme
 
 WORLDCOVER = "landcover/ESA_WorldCover_10m_2021_v200_N00E006_Map.tif"
 
@@ -43,8 +53,21 @@ def worldcover(folder: Path, scale: float) -> Iterator[Figure]:
     yield Figure.at_most("memory: a WorldCover tile", run.worker_bytes / 1e9, 1, str(run), "GB")
 
 
+class PlainMean(Raupach):
+    """The same run, with the plain mean of the LAI as its one seasonal field."""
+
+    fields = tuple(field for field in Raupach.fields if field.name not in ("z0", "d0"))
+    sum_over_domain, summary = Scheme.sum_over_domain, Scheme.summary
+
+    def levels(self) -> tuple[Level, ...]:
+        return (Level((Mean("lai", ("lai",), (len(self.days),)),)),)
+
+    def derive(self, cells: Cells) -> Mapping[str, Floats]:
+        return {**derive_common(cells), "canopy_area_index": cells.means["lai"]}
+
+
 def raupach(folder: Path, scale: float) -> Iterator[Figure]:
-    """A whole run from the cache, against `regrid`'s mean of the same 12 maps from their file."""
+    """Whole runs from the cache, on 12 synthetic maps of LAI."""
     side, top, left = 3600, 3600, 22800  # 30″ from 60°N 10°E
     lat, lon = 90 - (top + 0.5 + np.arange(side)) / 120, (left + 0.5 + np.arange(side)) / 120 - 180
     classes = synthetic.land_cover_window(top, left, (side, side), synthetic.FULL_WIDTH)
@@ -67,8 +90,13 @@ def raupach(folder: Path, scale: float) -> Iterator[Figure]:
             "lai": {"path": folder / "lai.nc", **keys},
         },
     }
-    run = functools.partial(surfgrid.run, recipe, workers=0, overwrite=True)
-    whole, _ = least_time(run, 4)
-    plain, _ = least_time(lambda: surfgrid.regrid(folder / "lai.nc", recipe["grid"], **keys), 4)
-    detail = f"{whole:.2f} s against {plain:.2f} s"
+    loaded = load_recipe(recipe)
+
+    def seconds(scheme: type[Raupach]) -> float:
+        job = plan_job(dataclasses.replace(loaded, scheme=scheme, fields=scheme.fields))
+        return least_time(lambda: run_job(job, connection(None, 0), Observer(), True), 4)[0]
+
+    whole, plain = seconds(Raupach), seconds(PlainMean)
+    bare, _ = least_time(lambda: surfgrid.regrid(folder / "lai.nc", recipe["grid"], **keys), 4)
+    detail = f"{whole:.2f} s against {plain:.2f} s; `regrid` alone {bare:.2f} s"
     yield Figure.at_most("raupach over a plain mean", whole / plain, 3, detail)

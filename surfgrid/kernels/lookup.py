@@ -28,3 +28,15 @@ def unpacked(packed: Array, scale: float, offset: float, nodata: float) -> Float
     for k in range(packed.size):
         values[k] = np.nan if packed[k] == nodata else packed[k] * scale + offset
     return values
+
+
+@kernel
+def unmix(
+    shares: Floats, mixes: Integers, classes: Integers, by_mix: Floats, by_class: Floats
+) -> None:
+    """Add `by_mix` (cell, mix, channel) to `by_class`, for each pair in `mixes` and `classes`."""
+    for cell in range(len(by_mix)):
+        for k in range(mixes.size):
+            share = shares[mixes[k], classes[k]]
+            for c in range(by_mix.shape[2]):
+                by_class[cell, classes[k], c] += share * by_mix[cell, mixes[k], c]

@@ -1,5 +1,6 @@
 """Land-cover pixels as mixes of a scheme's classes, with sea told from lake."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.errors import InputError
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.kernels.lookup import look_up
+from surfgrid.kernels.lookup import look_up, unmix
 from surfgrid.pipeline.ingest import unknown_codes_error
 from surfgrid.pipeline.pixels import SourceReader
 from surfgrid.schemes.needs import ClassPixels
@@ -112,7 +113,10 @@ class LandCover:
 
     def class_shares(self, by_mix: Floats) -> Floats:
         """(cell, mix, ...) to (cell, class, ...), always adding in the same order."""
-        by_class = np.zeros((by_mix.shape[0], self.shares.shape[1], *by_mix.shape[2:]))
-        for mix, index in zip(*np.nonzero(self.shares), strict=True):
-            by_class[:, index] += self.shares[mix, index] * by_mix[:, mix]
+        mixes, classes = np.array(np.nonzero(self.shares))
+        by_class = np.zeros((len(by_mix), self.shares.shape[1], *by_mix.shape[2:]))
+        flat = (
+            part.reshape(*part.shape[:2], math.prod(part.shape[2:])) for part in (by_mix, by_class)
+        )
+        unmix(self.shares, mixes, classes, *flat)
         return by_class
