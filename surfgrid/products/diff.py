@@ -32,7 +32,9 @@ class Difference:
     field: Field
     dimensions: Sequence[Dimension]
     weight: float = 0.0
-    changed_weight: float = 0.0
+    area: float = 0.0
+    changed_area: float = 0.0
+    """Of the cells that differ at any step."""
     total: float = 0.0
     squares: float = 0.0
     size: float = 0.0
@@ -62,18 +64,20 @@ class Difference:
     def add(
         self, a: Array, b: Array, weights: Floats, grid: Grid, panel: int, tile: Window
     ) -> None:
+        paired, changed = np.zeros((2, *weights.shape), bool)
         for step in np.ndindex(a.shape[:-2]):
             in_a, in_b = np.isfinite(a[step]), np.isfinite(b[step])
             self.only_in_a += int(np.count_nonzero(in_a & ~in_b))
             self.only_in_b += int(np.count_nonzero(in_b & ~in_a))
             both = in_a & in_b
+            paired |= both
             old, new, weight = a[step][both], b[step][both], weights[both]
             change = self.between(old, new)
             self.weight += float(weight.sum())
             self.size += float(weight @ (np.square(old, dtype=float) + np.square(new, dtype=float)))
             if not change.any():
                 continue
-            self.changed_weight += float(weight[change != 0].sum())
+            changed[both] |= change != 0
             self.total += float(weight @ change)
             self.squares += float(weight @ change**2)
             k = np.abs(change).argmax()
@@ -82,6 +86,8 @@ class Difference:
                 self.place = Place.of(grid, panel, tile.rows.start + row, tile.cols.start + col)
                 self.largest, self.step = float(change[k]), step
                 self.pair = old[k].item(), new[k].item()
+        self.area += float(weights[paired].sum())
+        self.changed_area += float(weights[changed].sum())
 
     def to_dict(self) -> dict[str, Any]:
         has_mean = self.is_numeric and self.weight > 0
@@ -94,7 +100,7 @@ class Difference:
             "differs": self.differs,
             "bias": self.total / self.weight if has_mean else None,
             "rms": math.sqrt(self.squares / self.weight) if has_mean else None,
-            "changed_share": self.changed_weight / self.weight if self.weight else None,
+            "changed_share": self.changed_area / self.area if self.area else None,
             "largest": largest,
             "values_only_in_a": self.only_in_a,
             "values_only_in_b": self.only_in_b,

@@ -24,6 +24,7 @@ def test_one_changed_cell_by_hand(tmp_path, capsys, monkeypatch):
     share = 2 / 32 * (sin(radians(48)) - sin(radians(46))) / (sin(radians(60)) - sin(radians(36)))
     assert [name for name in found if found[name]["differs"]] == ["class_fraction"]
     assert found["class_fraction"]["bias"] == pytest.approx(-0.5 * share / 26)
+    assert found["class_fraction"]["changed_share"] == pytest.approx(share)
     assert found["class_fraction"]["rms"] == pytest.approx(0.5 * (share / 26) ** 0.5)
     assert found["class_fraction"]["largest"] == {
         **{"difference": -0.5, "a": 0, "b": -0.5, "at": {"land_class": 2}},

@@ -92,6 +92,13 @@ def test_a_log_scale_gives_each_decade_the_same_room():
     assert palette.index(np.array([0, 0.0101, 99])).tolist() == [0, 16, 63]
 
 
+def test_a_log_scale_copes_with_zeros_and_long_tails():
+    two_values = palettes.graded(np.array([0, 0, 2.0, 2.0]), "viridis", "log")
+    assert two_values.index(np.array([0, 2.0])).tolist() == [0, 63]
+    tailing = palettes.graded(np.repeat([0, 1e-12, 10], 100), "viridis", "log")
+    assert (tailing.ticks[0][1], tailing.clipped[0]) == ("0.0001", True)
+
+
 def test_ice_does_not_flatten_the_other_albedos():
     albedo = np.append(np.linspace(0.1, 0.3, 900), np.full(100, 0.7))
     palette = palettes.graded(albedo, "cividis", "linear")

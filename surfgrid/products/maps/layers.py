@@ -43,13 +43,25 @@ def field_layer(
     if field.scale == "classes":
         return _class_layer(canvas, maps)
     water, note = _water(canvas, field, maps)
-    shown = maps[:, canvas.inside & ~water].ravel()
-    if shown.size > _FITTED_VALUES:
-        extremes = np.fmin.reduce(shown), np.fmax.reduce(shown)
-        shown = np.append(shown[:: shown.size // _FITTED_VALUES | 1], extremes)
+    shown = _fitted_values(canvas, field, maps, water)
     palette = palettes.graded(shown, field.colours, field.scale, limits)
     painted = np.stack([palette.paint(values, water, canvas.inside) for values in maps])
     return Layer(painted, palette, typeset_units(field.units), note)
+
+
+def _fitted_values(canvas: Canvas, field: Field, maps: Array, water: Mask) -> Array:
+    """A sample to fit the scale to, with the extremes.
+
+    A log scale is fitted to the land, since relief tails off over many decades towards the sea.
+    """
+    shown = sample = maps[:, canvas.inside & ~water].ravel()
+    land = canvas.inside & (canvas.land_fraction >= 0.5)
+    if field.scale == "log" and not field.land_only and land.any():
+        sample = maps[:, land].ravel()
+    if sample.size == shown.size <= _FITTED_VALUES:
+        return shown
+    extremes = np.fmin.reduce(shown), np.fmax.reduce(shown)
+    return np.append(sample[:: sample.size // _FITTED_VALUES | 1], extremes)
 
 
 def _flag_layer(canvas: Canvas) -> Layer:

@@ -27,7 +27,7 @@ _roughness = partial(Field, units="m", scale="log", colours="viridis")
 _thermal = partial(_roughness, valid_range=(1e-6, 10))
 _texture = partial(Field, units="%", valid_range=(0, 100), colours="YlOrBr")
 
-Z0_TOPO = _relief(
+Z0_TOPO = _anywhere(
     "z0_topo", "m", "roughness length of the orography", (0, 1500), rpn_name="ZTOP", scale="log"
 )
 

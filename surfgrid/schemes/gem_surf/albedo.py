@@ -44,7 +44,7 @@ def albedos(
     glacier = ratio(cover[ICE], natural_land)
     towns = np.flatnonzero(cover[URBAN] > 0)
     share = cover[URBAN][towns] / (cover[URBAN] + natural_land)[towns]
-    fields = {}
+    fields: dict[str, Floats] = {}
     for sky in albedo.SKIES:
         leaves = albedo.leaf_albedo(cover, table, sky, VEGETATED)
         tabulated = albedo.tabulated_albedo(veg, soil, leaves, glacier, table, sky)
