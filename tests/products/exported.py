@@ -53,7 +53,7 @@ _folder = tempfile.TemporaryDirectory()
 
 
 @functools.cache
-def store(grid="latlon", scheme="gem", fields=FEW):
+def store(grid="latlon", scheme="gem", fields=FEW, tile=None):
     """The path of a result, not to be changed. `fields` is None for all of the scheme's."""
     folder = Path(tempfile.mkdtemp(dir=_folder.name))
     recipe = {
@@ -74,7 +74,9 @@ def store(grid="latlon", scheme="gem", fields=FEW):
         recipe["inputs"]["ndvi"] = {"path": _synthetic_series(folder, range(1, 13), 0.06)}
     if scheme == "raupach":
         recipe["inputs"]["lai"] = {"path": _synthetic_series(folder, (5, 6, 7), 0.5)}
-    surfgrid.run(recipe, workers=0, tile={"latlon": 7, "large": 100}.get(grid))
+    # Zarr's own reader is slow over many small tiles, so only stores of a few fields have them.
+    tile = {"latlon": 7, "large": 100}.get(grid) if fields else tile
+    surfgrid.run(recipe, workers=0, tile=tile)
     return folder / "surface.zarr"
 
 

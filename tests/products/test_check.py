@@ -17,7 +17,7 @@ FRANCE, ATLANTIC = (5, 7), (5, 0)
 
 @pytest.fixture
 def copy(tmp_path):
-    return copy_of(store(fields=None), tmp_path)
+    return copy_of(store(fields=None, tile=7), tmp_path)
 
 
 def failures(path):
