@@ -1,11 +1,9 @@
 """From an `[inputs.x]` table to sources, validated from metadata alone."""
 
 import contextlib
-import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,18 +13,17 @@ from surfgrid.sources.assembly import assembled
 from surfgrid.sources.components import files_by_component, joined
 from surfgrid.sources.dates import coverage_warning, slots_of
 from surfgrid.sources.files import find_files, label_of
-from surfgrid.sources.fingerprints import file_facts, fingerprint, unless
-from surfgrid.sources.handles import close_files
+from surfgrid.sources.fingerprints import fingerprint, pixel_facts, unless
 from surfgrid.sources.layer import Request
 from surfgrid.sources.legend import LandClasses, Legend, required_legend
-from surfgrid.sources.maps import Map, open_map
-from surfgrid.sources.packing import UNBOUNDED, Encoding, Packing
+from surfgrid.sources.maps import open_map
+from surfgrid.sources.packing import Encoding
 from surfgrid.sources.presets import PresetKeys, preset_keys, request_for
 from surfgrid.sources.source import LAND_COVER, Input, Source
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.sources.survey import Entry, survey
 
-__all__ = ["Map", "close_files", "naming_input", "open_map", "open_source", "open_sources"]
+__all__ = ["naming_input", "open_map", "open_sources"]
 
 _VECTOR_KEYS = {"layer", "height", "storeys", "type", "width", "pixel_size"}
 _OTHER_NAMES = {
@@ -67,18 +64,6 @@ def open_sources(
                 )
     # The gaps of one part must leave room for the next.
     return (*(replace(source, nodata_is_sea=False) for source in sources[:-1]), sources[-1])
-
-
-def open_source(
-    input: Input, spec: SourceSpec, base: Path, classes: LandClasses | None = None
-) -> Source:
-    """The source of files that share one pixel grid."""
-    first, *others = open_sources(input, spec, base, classes)
-    if others:
-        raise InputError(
-            f"{first.label} and {others[0].label} differ in pixel grid. Narrow `path`."
-        )
-    return first
 
 
 @contextlib.contextmanager
@@ -152,7 +137,7 @@ def _source(
         raster,
         fingerprint(
             "raster",
-            **_pixel_facts(entries, raster),
+            **pixel_facts(entries, raster),
             scale=unless(scale, 1),
             offset=unless(offset, 0),
             slots=[(slot.day, slot.steps) for slot in slots] or None,
@@ -176,38 +161,3 @@ def _class_encoding(stored: Encoding, legend: Legend | None, is_packed: bool) ->
     is_small = legend is None or max(map(abs, legend.codes)) < 2**15
     bits = 16 if is_small else 32
     return Encoding(np.dtype(f"int{bits}"), -(2 ** (bits - 1)), is_packed)
-
-
-def _pixel_facts(entries: Sequence[Entry], raster: mosaic.Mosaic) -> dict[str, Any]:
-    """What decides the packed values.
-
-    The frame follows from the files and `crs`, and is left out because PROJ's releases differ in
-    how they spell it.
-    """
-    request, lattice = raster.request, raster.lattice
-    packings = dict.fromkeys(entry.packings for entry in entries)
-    has_quality = any(entry.has_quality for entry in entries)
-    return {
-        "files": file_facts(entry.file for entry in entries),
-        "companions": file_facts(p for e in entries for p in e.parts if p != e.file) or None,
-        "variables": request.variables or unless(entries[0].names, ("bands",)),
-        "select": dict(request.select) or None,
-        "crs": request.crs or request.usual_crs,
-        "quality": tuple(request.quality) if request.quality and has_quality else None,
-        "zero_codes": request.zero_codes or None,
-        "packings": [[_packing_facts(packing) for packing in own] for own in packings],
-        "dtype": raster.dtype.name,
-        "nodata": raster.nodata,
-        "axes": [(axis.start, axis.step, axis.size) for axis in (lattice.x, lattice.y)],
-        "pieces": hashlib.sha256(raster.pieces.astype("<i8").tobytes()).hexdigest(),
-    }
-
-
-def _packing_facts(packing: Packing) -> dict[str, Any]:
-    return {
-        "dtype": packing.dtype.name,
-        "fills": packing.fills or None,
-        "valid_range": unless(packing.valid_range, UNBOUNDED),
-        "scale": unless(packing.scale, 1),
-        "offset": unless(packing.offset, 0),
-    }

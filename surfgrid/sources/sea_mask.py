@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from surfgrid.sources.fingerprints import fingerprint
-from surfgrid.sources.opening import open_source
+from surfgrid.sources.opening import open_sources
 from surfgrid.sources.source import SEA_MASK, Source
 from surfgrid.sources.spec import SourceSpec
 
@@ -17,5 +17,5 @@ def default_sea_mask() -> Source:
     spec = SourceSpec(path="sea_mask.tif", credit="Derived from MODIS MCD12C1 (NASA LP DAAC)")
     # Known by its content, since each installation gives it another path and time of change.
     content = hashlib.sha256((BUNDLED_DATA / "sea_mask.tif").read_bytes()).hexdigest()
-    source = open_source(SEA_MASK, spec, BUNDLED_DATA)
+    (source,) = open_sources(SEA_MASK, spec, BUNDLED_DATA)
     return replace(source, fingerprint=fingerprint("bundled", content=content))

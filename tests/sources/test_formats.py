@@ -5,6 +5,7 @@ import zipfile
 
 import numpy as np
 import pytest
+import rasterio.shutil
 from numpy.testing import assert_allclose, assert_array_equal
 
 from surfgrid.errors import InputError
@@ -321,3 +322,8 @@ def test_the_likeliest_of_many_variables_is_offered_first(tmp_path):
     for keys in ({}, {"variable": "xyz"}):
         with pytest.raises(InputError, match=r": HGT_M, .* or one of 14 more\.$"):
             opened(path, **keys)
+
+
+def test_zarr_as_gdal_writes_it(tmp_path):
+    rasterio.shutil.copy(write_tiff(tmp_path / "a.tif"), tmp_path / "a.zarr", driver="Zarr")
+    assert_array_equal(values(opened(tmp_path / "a.zarr")), FIELD)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from surfgrid.errors import InputError, RecipeError
 from surfgrid.grids.lattice import Window
-from surfgrid.sources.opening import open_map
+from surfgrid.sources.maps import open_map
 from tests.sources.writing import (
     FIELD,
     LAT,
