@@ -10,7 +10,7 @@ import numpy as np
 import rasterio
 from scipy import ndimage
 
-from surfgrid.sources.opening import open_map
+from surfgrid.sources.maps import open_map
 
 TARGET = Path(__file__).parents[1] / "surfgrid" / "data"
 WATER, ICE = 0, 15

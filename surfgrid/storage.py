@@ -217,11 +217,18 @@ class Location:
         marker = f"{self.fs._strip_protocol(self.url)}/"
         return sorted(name.rstrip("/").rpartition("/")[2] for name in found if name != marker)
 
-    def files(self) -> set[str]:
-        """Every file below this folder, relative to it."""
+    def files(self, skip_empty: bool = False) -> set[str]:
+        """Every file below this folder, relative to it.
+
+        A host that crashes leaves its latest files empty. An object store has them whole or not.
+        """
         if self.is_local:
             root = self.url
             found = [f"{folder}/{name}" for folder, _, names in os.walk(root) for name in names]
+            if skip_empty:
+                found = [
+                    name for name in found if not is_partial(name) and Path(name).stat().st_size
+                ]
         else:
             root = self.fs._strip_protocol(self.url)
             found = self.retrying(lambda: self.fs.find(self.url), "list")

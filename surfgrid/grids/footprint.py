@@ -100,6 +100,8 @@ def bilinear_blocks(
     cell = np.flatnonzero(wanted.ravel() & source.holds(row, col))
     if not cell.size:
         return
+    if source.y.uneven_centres:  # a Gaussian latitude is not the middle of its row
+        row = np.interp(row, source.y.position(source.y.centres()), np.arange(source.y.size) + 0.5)
     (rows, row_weight), (cols, col_weight) = (
         _two_nearest(position[cell], size, periodic)
         for position, size, periodic in zip(

@@ -203,8 +203,9 @@ class TileInputs:
 
     def _filled(self, name: str, rank: int, window: Window) -> Pixels | None:
         reader = self.readers[name][rank]
-        if not reader.cached.is_climatology:
-            return None
+        if not reader.cached.is_climatology:  # an undated map is complete wherever it is valid
+            plain = self._plain(name, rank, window)
+            return plain and Pixels(0 * plain.values)
         state = reader.filled.read(window)
         return None if state is None else Pixels(state, nodata=NO_DATA)
 

@@ -6,7 +6,6 @@ so that it is also the record of its own completion.
 """
 
 import functools
-import hashlib
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +16,7 @@ from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.kernels.climatology import NO_DATA
 from surfgrid.pipeline.shards import Index, ShardedArray, group_metadata, read_json, write_json
 from surfgrid.seasons import MONTH_DAYS, PERIOD_DAYS
+from surfgrid.sources.fingerprints import fingerprint
 from surfgrid.sources.source import Source
 from surfgrid.storage import Location
 from surfgrid.version import __version__
@@ -81,9 +81,17 @@ class CachedSource:
     @functools.cached_property
     def location(self) -> Location:
         source = self.source
-        what = source.fingerprint, source.input.time, source.input.valid_range, self.days
-        key = hashlib.sha256(repr((CACHE_FORMAT, what, self.packing, self._shard)).encode())
-        return self.cache / f"{source.input.name}-{key.hexdigest()[:16]}.zarr"
+        key = fingerprint(
+            "cache",
+            format=CACHE_FORMAT,
+            source=source.fingerprint,
+            time=source.input.time,
+            valid_range=source.input.valid_range,
+            days=self.days,
+            packing=(self.packing.dtype, self.packing.nodata, self.packing.gain),
+            shapes=(self._shard, self.block_shape),
+        )
+        return self.cache / f"{source.input.name}-{key[:16]}.zarr"
 
     @functools.cached_property
     def packing(self) -> Packing:

@@ -55,7 +55,8 @@ def _checked_codes(cached: CachedSource, codes: Array) -> Array:
         with np.errstate(invalid="ignore"):
             whole = codes.astype(np.uint16)
         if (odd := ((whole != codes) | (whole == NO_CODE)) & ~gaps).any():
-            raise unknown_codes_error(source, np.unique(codes[odd]).tolist())
+            _refuse_unless_gaps(source, np.unique(codes[odd]).tolist())
+            gaps |= odd
         codes = np.where(gaps, np.uint16(NO_CODE), whole)
     if source.legend is not None:
         seen = np.zeros(NO_CODE + 1, bool)
@@ -64,6 +65,20 @@ def _checked_codes(cached: CachedSource, codes: Array) -> Array:
         if unknown := [code for code in np.flatnonzero(seen).tolist() if code not in known]:
             raise unknown_codes_error(source, unknown)
     return codes
+
+
+def _refuse_unless_gaps(source: Source, codes: list[float]) -> None:
+    """Codes that the cache cannot hold will do only if the legend says that they are no data."""
+    legend = source.legend
+    assert legend is not None
+    if unknown := [code for code in codes if code not in legend.codes]:
+        raise unknown_codes_error(source, unknown)
+    for row in map(legend.codes.index, codes):
+        if legend.shares[row].any() or legend.water[row]:
+            raise InputError(
+                f"{source.label} holds the code {legend.codes[row]}, and classes must have codes "
+                f"from 0 to {NO_CODE - 1}. Renumber the map and its legend."
+            )
 
 
 def _read_checked(
@@ -84,7 +99,8 @@ def _read_checked(
         return None
     lowest, highest = sorted(end * source.scale + source.offset for end in ends)
     if source.clip_min is not None and lowest < source.clip_min:
-        lowest, floor = source.clip_min, (source.clip_min - source.offset) / source.scale
+        lowest, highest = source.clip_min, max(highest, source.clip_min)
+        floor = (source.clip_min - source.offset) / source.scale
         if not clips_in_place(source):
             packed, nodata = _as_floats(packed, nodata), None
         below = packed < floor if source.scale > 0 else packed > floor
@@ -105,10 +121,10 @@ def _check_range(source: Source, lowest: float, highest: float) -> None:
     slack = 1e-6 * max(abs(end) for end in (low, high, 1) if math.isfinite(end))
     for value in (highest, lowest):
         if not (low - slack <= value <= high + slack and math.isfinite(value)):
-            units = " `units` if they are in other units," if source.input.units == "%" else ""
             raise InputError(
-                f"{source.label} holds {value:g}, outside [{low:g}, {high:g}]. Set `scale` (and "
-                f"`offset`) if its values are packed,{units} or `nodata` if that is a fill value."
+                f"{source.label} holds {value:g}, outside [{low:g}, {high:g}]. Set `scale` and "
+                "`offset` if its values are packed, `units` if they are in others (such as '%'), "
+                "or `nodata` or `valid_range` if that value is no data."
             )
 
 

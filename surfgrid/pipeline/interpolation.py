@@ -12,7 +12,7 @@ from surfgrid.kernels.neighbours import interpolate
 from surfgrid.pipeline import job as jobs
 from surfgrid.pipeline.fill import FROM_NEIGHBOUR, IN_TIME, Filled, StoredMeans
 from surfgrid.pipeline.job import Job
-from surfgrid.pipeline.relief import CHANNELS
+from surfgrid.pipeline.relief import CHANNELS, with_flat_sea
 from surfgrid.schemes.cells import Cells, Relief
 from surfgrid.schemes.needs import Mean, Measure
 from surfgrid.schemes.smoothing import without_two_delta_waves
@@ -97,6 +97,12 @@ class LevelMeans:
     def _relief(self) -> Filled:
         """`CHANNELS`, and then the filtered mean."""
         relief = self._stored.filled(jobs.RELIEF, "elevation")
+        # A neighbour's relief stands in for the cell's land alone. Its sea is still at 0 m.
+        classes = self.job.scheme.classes
+        sea = self.classes.dense(classes.index(classes.sea))
+        coastal = (relief.marks & FROM_NEIGHBOUR > 0) & (sea > 0)
+        rows = relief.entry[coastal]
+        relief.table[rows] = with_flat_sea(relief.table[rows].astype(np.float64), sea[coastal])
         height = relief.dense(0)
         first, last = self.window.rows.start, self.window.rows.stop - 1
         smooth = without_two_delta_waves(

@@ -12,7 +12,7 @@ from surfgrid.pipeline import layout
 from surfgrid.pipeline.claim import CLAIMS, outwait_earlier_writers
 from surfgrid.pipeline.job import WORK, Job
 from surfgrid.pipeline.result import refuse_newer_format
-from surfgrid.pipeline.shards import group_metadata, read_json, write_json
+from surfgrid.pipeline.shards import group_metadata, read_json, read_record, write_json
 from surfgrid.storage import Location, UnreachableError, concurrently, is_partial
 from surfgrid.version import __version__
 
@@ -85,7 +85,7 @@ def begin(job: Job, state: State) -> Job:
     output = job.recipe.output
     if state == "new":
         write_json(output / "zarr.json", group_metadata(layout.result_attrs(job), {}))
-    stored = read_json(job.work / "tiling.json")
+    stored = read_record(job.work / "tiling.json")
     if stored and stored["version"] == __version__:
         levels = (
             dataclasses.replace(level, tile_shape=tuple(shape))
@@ -101,7 +101,7 @@ def begin(job: Job, state: State) -> Job:
 def create_arrays(job: Job) -> None:
     """Replace any earlier result by empty arrays. Until now it was untouched."""
     output, created = job.recipe.output, job.work / "arrays.json"
-    if read_json(created) is not None and state_of(job) == "unfinished":
+    if read_record(created) is not None and state_of(job) == "unfinished":
         return
     present = output.files()
     # Before all else, or a kill could leave records that vouch for another recipe's tiles.

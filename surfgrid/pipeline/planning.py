@@ -13,8 +13,10 @@ import pydantic
 
 from surfgrid.arrays import Floats, Mask
 from surfgrid.errors import InputError, RecipeError
+from surfgrid.grids.axis import Axis
 from surfgrid.grids.coarse import Coarsening
 from surfgrid.grids.grid import Grid
+from surfgrid.grids.lattice import Lattice
 from surfgrid.grids.reach import blocks_in_reach
 from surfgrid.pipeline.cache import CachedSource, days_of
 from surfgrid.pipeline.job import MEANS_CHUNK, Job, LevelPlan, channels_of
@@ -38,6 +40,8 @@ Inputs = Mapping[str, tuple[CachedSource, ...]]
 FILL_CELLS = 8
 FILL_METRES = 300_000.0
 MOST_FILL_CELLS = 100
+FILLED_UP_TO = 80.0
+"""The latitude beyond which the search for a donor falls short of its radius, east and west."""
 MOST_TILES = 5_000_000
 
 _LARGEST_TILE = 256
@@ -97,12 +101,42 @@ def shards_needed(job: Job, source: CachedSource) -> list[Index]:
     if source.source.input.name == "land_cover":
         metres = max((m.land_cover_margin for lv in job.levels for m in lv.measures), default=0)
         halo += math.ceil(2 * metres / source.lattice.spacing)  # pixels may be narrow
-    reached = [
-        blocks_in_reach(coarsening.lattice, source.lattice, (shape[0], shape[1]), halo)
-        for level in job.levels
-        for coarsening in level.panels
-    ]
-    return [tuple(shard) for shard in np.argwhere(np.any(reached, axis=0)).tolist()]
+    lattices = [coarsening.lattice for level in job.levels for coarsening in level.panels]
+    if source.source.input.name == "sea_mask":  # it is read under whole boxes of land cover
+        covers = job.inputs["land_cover"]
+        lattices += [box for cover in covers if (box := _box_in_reach(lattices, cover))]
+    needed = _reached(lattices, source.lattice, (shape[0], shape[1]), halo)
+    if source.source.input.name == "elevation":
+        needed = _with_corners(needed, source.lattice.is_periodic)
+    return [tuple(shard) for shard in np.argwhere(needed).tolist()]
+
+
+def _reached(lattices: list[Lattice], source: Lattice, shape: tuple[int, int], halo: int) -> Mask:
+    return np.asarray(np.any([blocks_in_reach(it, source, shape, halo) for it in lattices], axis=0))
+
+
+def _box_in_reach(lattices: list[Lattice], cached: CachedSource) -> Lattice | None:
+    """The smallest lattice round the chunks of a source that the `lattices` reach."""
+    source, shape = cached.lattice, cached.block_shape
+    reached = np.nonzero(_reached(lattices, source, shape, 0))
+    if not reached[0].size:
+        return None
+    y, x = (
+        Axis(axis.start + axis.step * side * at.min(), axis.step * side, int(np.ptp(at)) + 1)
+        for axis, side, at in zip((source.y, source.x), shape, reached, strict=True)
+    )
+    return Lattice(source.frame, x, y)
+
+
+def _with_corners(needed: Mask, is_periodic: bool) -> Mask:
+    """Complete each L of three shards: a box of pixels and its halo may reach into the fourth."""
+    padded = np.pad(needed, ((1, 1), (0, int(not is_periodic))))
+    completed = padded.copy()
+    for rows in (-1, 1):
+        for cols in (-1, 1):
+            beside = np.roll(padded, cols, 1)
+            completed |= beside & np.roll(padded, rows, 0) & np.roll(beside, rows, 0)
+    return completed[1:-1, : needed.shape[1]]
 
 
 def coverage(grid: Grid, stack: tuple[CachedSource, ...]) -> tuple[Mask, Floats, Floats]:
@@ -208,8 +242,11 @@ def _plan_level(
     radius: float,
 ) -> LevelPlan:
     panel, (dy, dx, spacing) = grid.panels[0], _steps(level, grid)
-    # Columns narrow away from the equator; half as many again serve a whole yin-yang panel.
-    narrowing = 1.5 if panel.is_spherical else 1
+    narrowing = 1.0
+    if panel.is_spherical:  # the radius spans more columns away from the equator
+        beyond = (radius + 2 * dy) / panel.frame.metres_per_unit
+        latitude = min(max(-panel.y.start, panel.y.stop) + beyond, FILLED_UP_TO)
+        narrowing = 1 / math.cos(math.radians(latitude))
     reach = int(radius / dy + 1e-6), int(narrowing * radius / dx + 1e-6)
     margin = 1 + (level.coarsen > 1)  # for the filter, and for interpolation
     panels = tuple(
@@ -220,11 +257,20 @@ def _plan_level(
     channels = channels_of(means, len(scheme.classes.numbers), "elevation" in inputs)
     channels |= {f"measure_{measure.name}": measure.channels for measure in measures}
 
-    finest = min(cached.lattice.spacing for stack in inputs.values() for cached in stack)
-    side = min(_side_within_memory(16 * sum(channels.values())), _TILE_PIXELS * finest / spacing)
+    cells = len(panels) * panels[0].lattice.whole.size
+    side = min(
+        _side_within_memory(16 * sum(channels.values())),
+        *(_side_within_work(it.lattice, spacing, cells) for s in inputs.values() for it in s),
+    )
     side = max(int(side), 1) if tile is None else min(max(tile, 8), max(int(2 * side), 1))
     height, width = (_in_whole_chunks(_even_side(n, side)) for n in panels[0].lattice.shape)
     return LevelPlan(level, panels, radius, reach, means, channels, (height, width), measures)
+
+
+def _side_within_work(source: Lattice, spacing: float, cells: int) -> float:
+    """A fine source that covers little of the grid must not shatter all of it."""
+    most_tiles = 16 * source.whole.size / _TILE_PIXELS**2
+    return max(_TILE_PIXELS * source.spacing / spacing, math.sqrt(cells / most_tiles))
 
 
 def _side_within_memory(bytes_per_cell: int) -> int:
@@ -250,7 +296,8 @@ def _fingerprint(job: Job) -> str:
     ]
     sources += [(source.input.name, source.fingerprint) for source in job.unrastered]
     grid = [panel.to_dict() for panel in recipe.grid.panels]
-    fields = [field.name for field in recipe.fields]
+    # "All" stays the same recipe when a later release adds a field.
+    fields = recipe.fields != recipe.scheme.fields and [field.name for field in recipe.fields]
     parts = recipe.scheme.name, recipe.options, grid, fields, sources
     return hashlib.sha256(json.dumps(parts, default=_content, sort_keys=True).encode()).hexdigest()
 

@@ -18,7 +18,8 @@ WIDEST_STRIDE = 32
 
 
 class ReliefSums(Sums):
-    """`CHANNELS`, and then the share, mean and mean square of what lies below sea level."""
+    """`CHANNELS`, and then what lies below sea level: its share, mean and mean square, and how
+    the slopes would change if it were raised to 0 m."""
 
     def __init__(
         self,
@@ -31,21 +32,29 @@ class ReliefSums(Sums):
         super().__init__(*layout)
         self._moments = np.zeros((cells, len(MOMENTS)))
         self._reader, self._gaps_are_sea, self._target = reader, gaps_are_sea, target
-        self._slopes, self._depths = np.zeros((2, cells, 3))
+        self._slopes, self._depths, self._slope_changes = np.zeros((3, cells, 3))
 
     def add(self, window: Window, runs: FindRuns) -> None:
         stride, dx, dy = _pixel_distances(self.lattice, window.rows)
         halo = int(stride.max())
         around = self._read_heights(window.grown(1, halo))
         heights = np.ascontiguousarray(around[1:-1, halo:-halo])
-        lowest = np.fmin.reduce(heights, axis=None)
+        lowest = np.fmin.reduce(around, axis=None)
         if np.isnan(lowest):
             return
         weights = runs()
         add_moments(weights, heights.ravel(), self._moments)
-        along_x, along_y = pixel_slopes(around, halo, stride, dx, dy)
-        add_products(weights, along_x.ravel(), along_y.ravel(), self._slopes)
+
+        def add_slopes(surface: Floats, sums: Floats) -> None:
+            along_x, along_y = pixel_slopes(surface, halo, stride, dx, dy)
+            add_products(weights, along_x.ravel(), along_y.ravel(), sums)
+
+        add_slopes(around, self._slopes)
         if lowest < 0:
+            plain, raised = np.zeros((2, *self._slopes.shape))
+            add_slopes(around, plain)
+            add_slopes(np.maximum(around, 0), raised)
+            self._slope_changes += raised - plain
             depth = np.fmin(heights.ravel(), 0)
             below = np.stack([np.where(depth < 0, np.float32(1), np.nan), depth, depth**2], axis=1)
             add_values(
@@ -65,12 +74,19 @@ class ReliefSums(Sums):
 
     def result(self) -> tuple[Floats, Floats]:
         weight, moments = finished_moments(self._moments)
-        slopes = _in_grid_axes(self._slopes / weight[:, None], self.lattice, *self._target)
+        both = np.stack([self._slopes, self._slope_changes]) / weight[:, None]
+        slopes, changes = _in_grid_axes(both, self.lattice, *self._target)
         pixel_size = np.full((weight.size, 1), self.lattice.spacing)
-        return weight, np.hstack([moments, slopes, pixel_size, self._depths / weight[:, None]])
+        return weight, np.hstack(
+            [moments, slopes, pixel_size, self._depths / weight[:, None], changes]
+        )
 
     def merge(self, first: Floats, second: Floats, share: Floats) -> Floats:
-        return merge_moments(first, second, share)
+        merged = merge_moments(first, second, share)
+        # The source that has most of a cell decides whether its relief is resolved.
+        size = CHANNELS.index("pixel_size")
+        merged[:, size] = np.where(share > 0.5, second[:, size], first[:, size])
+        return merged
 
 
 def with_sea_at_zero(coverage: Floats, statistics: Floats, sea: Floats) -> Floats:
@@ -79,7 +95,7 @@ def with_sea_at_zero(coverage: Floats, statistics: Floats, sea: Floats) -> Float
     The sea is taken to be the source's gaps first, and then its pixels below sea level. Gaps
     beyond that are voids on land, and depths beyond that are dry depressions.
     """
-    relief, (below, depth, depth_squared) = statistics[:, :-3].copy(), statistics[:, -3:].T
+    relief, (below, depth, depth_squared) = statistics[:, :-6].copy(), statistics[:, -6:-3].T
     gaps = np.clip(1 - coverage, 0, sea)
 
     flooded = np.flatnonzero((below > 0) & (sea - gaps > NEGLIGIBLE))
@@ -90,15 +106,22 @@ def with_sea_at_zero(coverage: Floats, statistics: Floats, sea: Floats) -> Float
     relief[flooded, 1] = np.maximum(
         variance + mean**2 - share * depth_squared[flooded] - raised**2, 0
     )
+    relief[flooded, 4:7] += share[:, None] * statistics[flooded, -3:]
+    relief[flooded, 4:6] = np.maximum(relief[flooded, 4:6], 0)
     relief[flooded[share > 1 - 1e-6], 2] = 0
     relief[flooded, 3] = np.maximum(relief[flooded, 3], 0)
 
     coastal = (gaps > 10 * NEGLIGIBLE) & (coverage > 0)
-    flat = np.zeros_like(relief[coastal])
-    flat[:, -1] = relief[coastal, -1]
     share = gaps[coastal] / (gaps + coverage)[coastal]
-    relief[coastal] = merge_moments(relief[coastal], flat, share)
+    relief[coastal] = with_flat_sea(relief[coastal], share)
     return relief
+
+
+def with_flat_sea(relief: Floats, share: Floats) -> Floats:
+    """`CHANNELS` of cells that are sea by `share`, and have this `relief` elsewhere."""
+    flat = np.zeros_like(relief)
+    flat[:, -1] = relief[:, -1]
+    return merge_moments(relief, flat, share)
 
 
 def _pixel_distances(lattice: Lattice, rows: slice) -> tuple[Integers, Floats, Floats]:
@@ -118,7 +141,7 @@ def _pixel_distances(lattice: Lattice, rows: slice) -> tuple[Integers, Floats, F
 
 
 def _in_grid_axes(slopes: Floats, source: Lattice, lattice: Lattice, window: Window) -> Floats:
-    """Carry the slope tensor (cell, [xx, yy, xy]) from the source's axes to the grid's."""
+    """Carry the slope tensors (..., cell, [xx, yy, xy]) from the source's axes to the grid's."""
     if source.frame == lattice.frame and source.is_spherical:
         return slopes
     x, y = lattice.x.centres(window.cols)[None, :], lattice.y_centres(window.rows)[:, None]
@@ -138,11 +161,11 @@ def _in_grid_axes(slopes: Floats, source: Lattice, lattice: Lattice, window: Win
             length = distance(*here, *there) / source.frame.metres_per_unit
             length = np.where(np.hypot(du, dv) > 100 * length, np.hypot(du, dv), length)
         axes.append(((du / length).ravel(), (dv / length).ravel()))
-    xx, yy, xy = slopes.T
+    xx, yy, xy = np.moveaxis(slopes, -1, 0)
     return np.stack(
         [
             xx * a[0] * b[0] + yy * a[1] * b[1] + xy * (a[0] * b[1] + a[1] * b[0])
             for a, b in ((axes[0], axes[0]), (axes[1], axes[1]), axes)
         ],
-        axis=1,
+        axis=-1,
     )

@@ -287,6 +287,15 @@ def read_json(location: Location) -> dict[str, Any] | None:
     return content
 
 
+def read_record(location: Location) -> dict[str, Any] | None:
+    """A record of work done. One that a crash has left unreadable counts as absent."""
+    try:
+        record = json.loads(location.read())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    return record if isinstance(record, dict) else None
+
+
 def group_metadata(attrs: Mapping[str, Any], arrays: Mapping[str, Any]) -> dict[str, Any]:
     """A group's zarr.json, with its arrays' metadata consolidated into it."""
     return {

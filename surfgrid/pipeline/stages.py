@@ -20,7 +20,7 @@ from surfgrid.pipeline.job import STATUS, Job, Tile
 from surfgrid.pipeline.layout import tiled_arrays
 from surfgrid.pipeline.observer import Observer
 from surfgrid.pipeline.planning import place_name, shards_needed
-from surfgrid.pipeline.shards import Index, read_json
+from surfgrid.pipeline.shards import Index, read_record
 from surfgrid.pipeline.tasks import Executor, Task
 from surfgrid.pipeline.vectors.indexing import build_index
 from surfgrid.pipeline.vectors.telling import feature_counts, indexing_warnings
@@ -126,23 +126,29 @@ class Stages:
         return totals
 
     def derive(self, domain_sums: dict[str, Floats]) -> Counter[str]:
-        job, counts, tasks = self.job, Counter[str](), []
+        job, counts = self.job, Counter[str]()
         records = job.work / "tiles"
-        recorded, done = records.files(), []
-        present = job.recipe.output.files() if recorded else set()
+        recorded = records.files()
+        present = job.recipe.output.files(skip_empty=True) if recorded else set()
         arrays = tiled_arrays(job)
-        for tile in job.tiling:
-            name = derive.record_name(tile)
-            is_done = name in recorded and all(
+        written = [
+            tile
+            for tile in job.tiling
+            if derive.record_name(tile) in recorded
+            and all(
                 f"{field}/{array.shard_key(derive.shard_of(job, array, tile))}" in present
                 for field, array in arrays.items()
             )
-            if is_done:
-                done.append(records / name)
-            else:
-                tasks.append(self._task("derive", tile, derive.derive_tile, domain_sums))
-        for earlier in concurrently(read_json, done):
-            counts.update(earlier)
+        ]
+        earlier = concurrently(read_record, [records / derive.record_name(t) for t in written])
+        done = {tile: record for tile, record in zip(written, earlier, strict=True) if record}
+        for record in done.values():
+            counts.update(record)
+        tasks = [
+            self._task("derive", tile, derive.derive_tile, domain_sums)
+            for tile in job.tiling
+            if tile not in done
+        ]
         for _, found in self._run("derive", len(job.tiling), tasks):
             counts.update(found)
         return counts

@@ -16,14 +16,11 @@ from surfgrid.sources.files import find_files, label_of
 from surfgrid.sources.fingerprints import fingerprint, pixel_facts, unless
 from surfgrid.sources.layer import Request
 from surfgrid.sources.legend import LandClasses, Legend, required_legend
-from surfgrid.sources.maps import open_map
 from surfgrid.sources.packing import Encoding
 from surfgrid.sources.presets import PresetKeys, preset_keys, request_for
 from surfgrid.sources.source import LAND_COVER, Input, Source
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.sources.survey import Entry, survey
-
-__all__ = ["naming_input", "open_map", "open_sources"]
 
 _VECTOR_KEYS = {"layer", "height", "storeys", "type", "width", "pixel_size"}
 _OTHER_NAMES = {

@@ -83,6 +83,15 @@ def test_a_killed_run_is_refused_and_then_resumes(kill, output, undisturbed, pat
     assert not (output / "_work").exists()
 
 
+@pytest.mark.parametrize("pattern", ["elevation/c/**/0", "_work/*/tiles/*", "_work/*/*.json"])
+def test_files_that_a_crashed_host_left_empty_are_made_again(kill, output, undisturbed, pattern):
+    kill(recipe(output), "/tiles/", 3)
+    emptied = [path.write_bytes(b"") for path in output.glob(pattern) if path.is_file()]
+    assert emptied
+    run_here(recipe(output))
+    assert contents(output) == undisturbed
+
+
 def test_a_run_killed_while_it_tidies_is_tidied(kill, output, undisturbed):
     work = plan_job(load_recipe(recipe(output)), TILE).work
     kill(recipe(output), "out.zarr/zarr.json", 3)

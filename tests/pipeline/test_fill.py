@@ -81,3 +81,10 @@ def test_gaps_can_be_declared_sea(tmp_path):
     result = run(holed_cover(tmp_path, 8, nodata_is_sea=True))
     assert result.class_fraction.sel(land_class=1).sum() == 64
     assert np.isnan(result.root_depth).sum() == 64
+
+
+def test_the_radius_holds_at_high_latitudes(tmp_path):
+    sand = np.full((180, 360), np.nan)
+    sand[165, 180] = 70
+    found = run(with_sand(tmp_path, latlon(0, 75, 20, 76, 1), sand)).sand
+    assert (found == 70).sum() == 11  # a degree of longitude is 27.8 km there

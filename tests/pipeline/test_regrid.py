@@ -178,3 +178,9 @@ def test_a_small_map_reaches_only_its_own_cells_of_the_world(tmp_path, crs, x, y
 def test_mistakes_are_named(source, method, message):
     with pytest.raises(surfgrid.SurfgridError, match=message):
         regrid(source, WORLD, method)
+
+
+def test_bilinear_from_a_gaussian_grid_onto_itself_is_the_identity():
+    grid = surfgrid.load_grid("t21")
+    source = xr.DataArray(grid.lat, {"lat": grid.lat[:, 0], "lon": grid.lon[0]}, ("lat", "lon"))
+    np.testing.assert_allclose(surfgrid.regrid(source, "t21", "bilinear"), grid.lat, atol=1e-6)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rasterio.shutil
 
 from surfgrid.grids.frames import METRES_PER_DEGREE
 from surfgrid.pipeline.interpolation import TileCells
@@ -117,3 +118,42 @@ def test_the_filter_wraps_round_and_takes_the_zonal_mean_beyond_a_pole(tmp_path)
     height[-1, 0] = 4800
     found = run(terrain(tmp_path, latlon(*GLOBE, 30), height, GLOBE), tile=5).elevation.values
     np.testing.assert_allclose(found[-1, [-1, 0, 1, 6]], [700, 1300, 700, 100])
+
+
+def test_clip_min_accepts_a_shard_of_nothing_but_deep_sea(tmp_path):
+    table = terrain(tmp_path, latlon(*BOUNDS, 1), np.full((20, 20), -4000))
+    table["inputs"]["elevation"]["clip_min"] = 0
+    assert not run(table).elevation.any()
+
+
+def test_an_islet_that_the_elevation_lacks_does_not_lift_its_sea(tmp_path):
+    cover, height = np.full((100, 100), SEA), np.full((100, 100), -9999)
+    cover[:, :30], height[:, :30], cover[55, 45] = GRASS, 2000, GRASS
+    result = run(terrain(tmp_path, latlon(*BOUNDS, 0.2), height, cover=cover))
+    assert flagged(result, "elevation_from_neighbour")[5, 4]
+    assert result.elevation_unfiltered[5, 4] == pytest.approx(0.01 * 2000, rel=1e-3)
+
+
+def test_planning_foresees_the_corner_of_a_slope_halo(tmp_path, caplog):
+    height = write_tiff(tmp_path / "h.tif", np.ones((4096, 4096), np.int16), (0, 0, 40.96, 40.96))
+    rasterio.shutil.copy(height, tmp_path / "tiled.tif", tiled=True, compress="lzw")
+    cover = write_tiff(tmp_path / "cover.tif", np.full((2, 2), GRASS, np.uint8))
+    grid = rotated([17.5, 17.5, 28, 28.8], 30, 0.1)
+    run(recipe(tmp_path, grid, cover, elevation=str(tmp_path / "tiled.tif")))
+    assert "Ingesting that part again" not in caplog.text
+
+
+def test_the_sea_floor_makes_no_slopes(tmp_path):
+    cover = np.where(np.arange(100) < 50, GRASS, SEA) * np.ones((100, 1), int)
+    height = np.where(cover == SEA, -np.random.default_rng(0).uniform(1, 400, (100, 100)), 0)
+    relief = relief_of(terrain(tmp_path, latlon(*BOUNDS, 2), height, cover=cover))
+    np.testing.assert_allclose([relief.slope_xx, relief.slope_yy, relief.mean], 0, atol=1e-6)
+
+
+def test_a_small_void_filled_from_a_coarse_map_leaves_the_relief_resolved(tmp_path):
+    height = np.tile([0.0, 600], (100, 50))
+    height[:10] = -9999
+    table = terrain(tmp_path, latlon(*BOUNDS, 2), height)
+    coarse = write_tiff(tmp_path / "coarse.tif", np.full((9, 18), 300.0))
+    table["inputs"]["elevation"] = [table["inputs"]["elevation"], {"path": coarse}]
+    assert run(table).elevation_std.item() == pytest.approx(300 * 0.9**0.5, rel=1e-3)

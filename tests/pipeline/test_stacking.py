@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import surfgrid
-from tests.synthetic import GLOBE, latlon, recipe, run, write_periods, write_tiff
+from surfgrid.pipeline.planning import plan_job
+from surfgrid.recipe import load_recipe
+from tests.synthetic import GLOBE, flagged, latlon, recipe, rotated, run, write_periods, write_tiff
 
 CELL = latlon(0, -1, 2, 1, 2)
 BOUNDS = (0, -1, 2, 1)
@@ -80,3 +82,46 @@ def test_a_users_sea_mask_wins_over_the_bundled_one(tmp_path):
     lagoon = write_tiff(tmp_path / "mask.tif", np.uint8([[0, 1]] * 2), (0, -1, 1, 1))
     result = run(recipe(tmp_path, CELL, {"path": water, "legend": "igbp"}, sea_mask=lagoon))
     np.testing.assert_allclose(shares(result, 1, 3), [0.75, 0.25])
+
+
+def test_a_small_fine_source_does_not_shrink_the_tiles(tmp_path):
+    town = np.full((100, 100), 21, np.uint8), (6e5, 5.04e6, 6.01e5, 5.041e6), 0, "EPSG:32618"
+    paths = (
+        write_tiff(tmp_path / "town.tif", *town),
+        write_tiff(tmp_path / "globe.tif", np.full((180, 360), 4, np.uint8)),
+    )
+    stack = [{"path": path, "legend": "rpn"} for path in paths]
+    stacked, alone = (
+        plan_job(load_recipe(recipe(tmp_path, {"preset": "gdps-15km"}, cover))).levels[0]
+        for cover in (stack, stack[1:])
+    )
+    assert stacked.tile_shape == alone.tile_shape
+
+
+def test_an_undated_map_hides_the_gaps_in_time_below_it(tmp_path):
+    series = np.full((36, 18, 36), 0.2, np.float32)
+    series[3] = np.nan
+    wetness = [
+        {"path": write_tiff(tmp_path / "map.tif", np.full((18, 36), 0.9, np.float32))},
+        {"path": write_periods(tmp_path / "series.nc", {"wetness": series})},
+    ]
+    cover = write_tiff(tmp_path / "cover.tif", np.full((2, 2), 4, np.uint8))
+    result = run(recipe(tmp_path, latlon(0, 0, 40, 40, 20), cover, soil_wetness=wetness))
+    assert not flagged(result, "soil_wetness_filled_in_time").any()
+
+
+def test_a_negative_code_may_mean_no_data_but_no_class(tmp_path):
+    path = write_tiff(tmp_path / "map.tif", np.int16([[-1, 5]] * 2), BOUNDS)
+    legend = tmp_path / "legend.csv"
+    legend.write_text("code,class\n-1,4\n5,15\n")
+    table = recipe(tmp_path, CELL, {"path": path, "legend": str(legend)})
+    with pytest.raises(surfgrid.InputError, match="from 0 to 65534"):
+        run(table)
+    legend.write_text("code,class\n-1,none\n5,15\n")
+    assert shares(run(table), 15) == 1
+
+
+def test_planning_foresees_the_sea_mask_under_coarse_land_cover(tmp_path, caplog):
+    water = write_tiff(tmp_path / "water.tif", np.zeros((180, 360), np.uint8))
+    run(recipe(tmp_path, rotated([10, 180, 20, 200], 10, 1), {"path": water, "legend": "igbp"}))
+    assert "Ingesting that part again" not in caplog.text
