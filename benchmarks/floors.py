@@ -13,7 +13,7 @@ import rasterio
 
 from benchmarks.measuring import WORKERS, Table, job_of
 from surfgrid.pipeline.clusters.scheduler import WORKER_ENVIRONMENT
-from surfgrid.pipeline.planning import shards_needed
+from surfgrid.pipeline.demand import shards_needed
 from surfgrid.pipeline.result import Result
 from surfgrid.pipeline.shards import ShardedArray, ShardReader
 from surfgrid.storage import Location

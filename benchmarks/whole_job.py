@@ -10,7 +10,7 @@ from benchmarks import floors, synthetic
 from benchmarks.measuring import Measured, Table, job_of, measure
 from benchmarks.report import Figure
 from surfgrid.pipeline.aggregate import aggregate_tile
-from surfgrid.pipeline.planning import shards_needed
+from surfgrid.pipeline.demand import shards_needed
 from surfgrid.pipeline.shards import ShardReader
 
 GDPS_ROWS = 683

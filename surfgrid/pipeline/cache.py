@@ -14,7 +14,8 @@ import numpy as np
 
 from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.kernels.climatology import NO_DATA
-from surfgrid.pipeline.shards import Index, ShardedArray, group_metadata, read_json, write_json
+from surfgrid.pipeline.records import group_metadata, read_json, write_json
+from surfgrid.pipeline.shards import Index, ShardedArray
 from surfgrid.seasons import MONTH_DAYS, PERIOD_DAYS
 from surfgrid.sources.fingerprints import fingerprint
 from surfgrid.sources.source import Source

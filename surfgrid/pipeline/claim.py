@@ -21,7 +21,7 @@ from surfgrid.errors import StoreError, SurfgridError
 from surfgrid.pipeline.job import WORK
 from surfgrid.pipeline.observer import Observer
 from surfgrid.pipeline.processes import is_alive, signals_deferred, this_process
-from surfgrid.pipeline.shards import write_json
+from surfgrid.pipeline.records import write_json
 from surfgrid.storage import Location, guarded, is_partial
 
 CLAIMS = "claims"

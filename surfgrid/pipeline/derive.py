@@ -9,7 +9,8 @@ from surfgrid.arrays import Array, Floats, Integers
 from surfgrid.pipeline.interpolation import TileCells
 from surfgrid.pipeline.job import Job, Tile, Tiling
 from surfgrid.pipeline.layout import tiled_arrays
-from surfgrid.pipeline.shards import Index, ShardedArray, write_json
+from surfgrid.pipeline.records import write_json
+from surfgrid.pipeline.shards import Index, ShardedArray
 from surfgrid.schemes.cells import Cells
 
 # Small enough for a batch's seasonal temporaries to stay in the processor's cache.

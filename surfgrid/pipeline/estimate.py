@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from surfgrid.pipeline.cache import CachedSource
+from surfgrid.pipeline.demand import shards_needed
 from surfgrid.pipeline.job import Job
 from surfgrid.pipeline.output import state_of
-from surfgrid.pipeline.planning import coverage, shards_needed, values_per_cell, warnings_of
+from surfgrid.pipeline.planning import coverage, values_per_cell, warnings_of
 from surfgrid.pipeline.vectors.telling import describe_index
 
 _IDLE_WORKER_BYTES = 300 * 2**20

@@ -11,8 +11,8 @@ from surfgrid.errors import RecipeError, StoreError
 from surfgrid.pipeline import layout
 from surfgrid.pipeline.claim import CLAIMS, outwait_earlier_writers
 from surfgrid.pipeline.job import WORK, Job
+from surfgrid.pipeline.records import group_metadata, read_json, read_record, write_json
 from surfgrid.pipeline.result import refuse_newer_format
-from surfgrid.pipeline.shards import group_metadata, read_json, read_record, write_json
 from surfgrid.storage import Location, UnreachableError, concurrently, is_partial
 from surfgrid.version import __version__
 

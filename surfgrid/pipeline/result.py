@@ -15,7 +15,8 @@ from surfgrid.grids.grid import Grid
 from surfgrid.grids.lattice import Window
 from surfgrid.pipeline.job import Tiling
 from surfgrid.pipeline.layout import RESULT_FORMAT
-from surfgrid.pipeline.shards import ShardedArray, ShardReader, read_json
+from surfgrid.pipeline.records import read_json
+from surfgrid.pipeline.shards import ShardedArray, ShardReader
 from surfgrid.schemes import scheme_named
 from surfgrid.schemes.fields import Field
 from surfgrid.schemes.scheme import Scheme

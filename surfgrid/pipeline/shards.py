@@ -5,7 +5,6 @@ millisecond on each chunk. Here every shard is written, even an empty one, so th
 is a fault; and every chunk has a checksum.
 """
 
-import json
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -268,39 +267,3 @@ class ShardReader:
 
 def _checksum(content: bytes) -> bytes:
     return int(google_crc32c.value(content)).to_bytes(4, "little")
-
-
-def write_json(location: Location, content: Mapping[str, Any]) -> None:
-    location.write(json.dumps(content, allow_nan=False).encode())
-
-
-def read_json(location: Location) -> dict[str, Any] | None:
-    """The table in a JSON file; None if there is no such file."""
-    try:
-        content = json.loads(location.read())
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except ValueError:
-        content = None
-    if not isinstance(content, dict):
-        raise StoreError(f"{location} is corrupt. Delete the folder that holds it, and run again.")
-    return content
-
-
-def read_record(location: Location) -> dict[str, Any] | None:
-    """A record of work done. One that a crash has left unreadable counts as absent."""
-    try:
-        record = json.loads(location.read())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
-        return None
-    return record if isinstance(record, dict) else None
-
-
-def group_metadata(attrs: Mapping[str, Any], arrays: Mapping[str, Any]) -> dict[str, Any]:
-    """A group's zarr.json, with its arrays' metadata consolidated into it."""
-    return {
-        "zarr_format": 3,
-        "node_type": "group",
-        "attributes": dict(attrs),
-        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
-    }

@@ -14,13 +14,15 @@ from surfgrid.grids.grid import PANEL_NAMES
 from surfgrid.pipeline import derive, output
 from surfgrid.pipeline.aggregate import aggregate_tile
 from surfgrid.pipeline.cache import CachedSource
+from surfgrid.pipeline.demand import shards_needed
 from surfgrid.pipeline.fill import find_holes
 from surfgrid.pipeline.freshness import drop_changed, first_file, ingest_unchanged
 from surfgrid.pipeline.job import STATUS, Job, Tile
 from surfgrid.pipeline.layout import tiled_arrays
 from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.planning import place_name, shards_needed
-from surfgrid.pipeline.shards import Index, read_record
+from surfgrid.pipeline.planning import place_name
+from surfgrid.pipeline.records import read_record
+from surfgrid.pipeline.shards import Index
 from surfgrid.pipeline.tasks import Executor, Task
 from surfgrid.pipeline.vectors.indexing import build_index
 from surfgrid.pipeline.vectors.telling import feature_counts, indexing_warnings

@@ -6,8 +6,8 @@ from typing import Any
 
 from surfgrid.errors import StoreError
 from surfgrid.pipeline.layout import TRUE_COORDINATES
+from surfgrid.pipeline.records import read_json
 from surfgrid.pipeline.result import Result
-from surfgrid.pipeline.shards import read_json
 from surfgrid.recipe import ALWAYS_STORED
 
 

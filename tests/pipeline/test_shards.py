@@ -5,7 +5,8 @@ import pytest
 import zarr
 
 from surfgrid.grids.lattice import Window
-from surfgrid.pipeline.shards import DamagedShardError, ShardedArray, ShardReader, write_json
+from surfgrid.pipeline.records import write_json
+from surfgrid.pipeline.shards import DamagedShardError, ShardedArray, ShardReader
 from surfgrid.storage import Location
 
 VALUES = np.random.default_rng(0).random((13, 11, 3), np.float32)

@@ -17,7 +17,7 @@ from numcodecs import blosc
 
 from surfgrid.arrays import Floats
 from surfgrid.errors import StoreError
-from surfgrid.pipeline.shards import write_json
+from surfgrid.pipeline.records import write_json
 from surfgrid.sources.features import Features, Shapes, bounds_of
 from surfgrid.sources.vectors.source import VectorSource
 from surfgrid.storage import Location
