@@ -17,7 +17,7 @@ LEAST_HEIGHT = 0.01
 """A measured height (m) below this means that the map sees no canopy there."""
 
 COVER, UNMEASURED, SERIES = 0, 1, 2
-"""Channels: the share with a canopy, the share of tabulated height, then Λ, z0 and d0 by time."""
+"""Channels: the share with a canopy, the share of tabulated height, then Λ, drag and d0 by time."""
 
 
 class Plants(NamedTuple):
@@ -34,9 +34,9 @@ class Plants(NamedTuple):
     gain: Floats
     """Λ lies at √(gain Λ) along the curve."""
     curves: Floats
-    """A row for each interval: d0/h and its rise over the interval, then the same for z0."""
+    """A row for each interval: d0/h and its rise over the interval, then the same for ln(z0/h)."""
     blending_height: float
-    """If positive, the curves hold ln(z0/h), and z0 is given as drag at this height; else z0/h."""
+    """z0 is given as drag at this height."""
 
 
 @kernel
@@ -48,14 +48,12 @@ def canopy_roughness(
     shares: Floats,
     plants: Plants,
     months: Floats,
-    times: Integers,
     out: Floats,
 ) -> None:
     """Fill `out` (pixel, channel) with sums over each pixel's classes, weighted by their shares.
 
     `lai` is (pixel, time), with `packing` (scale, offset, nodata), and `months` is the length of
-    the step before each time. `heights` may be empty. The series are given at `times`. A pixel with
-    no LAI or no canopy is NaN.
+    the step before each time. `heights` may be empty. A pixel with no LAI or no canopy is NaN.
     """
     scale, offset, nodata = np.float32(packing[0]), np.float32(packing[1]), packing[2]
     first, member, share = _members(shares, plants.curve)
@@ -83,21 +81,28 @@ def canopy_roughness(
                 area, count, _take(plants.removal, kinds), _take(plants.stem_min, kinds), months
             )
             measured = _take(heights, pixels) if heights.size else heights
-            _look_up(area, kinds, weight, measured, plants, times, sums)
+            _look_up(area, kinds, weight, measured, plants, sums)
             _sum_by_pixel(sums, pixels, out)
             count = 0
 
 
 @kernel
-def roughness_moments(channels: Floats, shown: int, out: Floats) -> None:
-    """From `canopy_roughness`: z0 and d0 of the canopy by time, then their squares at `shown`."""
-    times = (channels.shape[1] - SERIES) // 3
+def roughness_moments(
+    channels: Floats, times: Integers, shown: int, blending_height: float, out: Floats
+) -> None:
+    """From `canopy_roughness`: the canopy's z0 and d0 at `times`, then the `shown` ones squared."""
+    steps, count = (channels.shape[1] - SERIES) // 3, times.size
     for pixel in range(len(channels)):
-        per_cover = np.float32(1) / channels[pixel, COVER]
-        for k in range(2 * times):
-            out[pixel, k] = channels[pixel, SERIES + times + k] * per_cover
-        out[pixel, 2 * times] = out[pixel, shown] ** 2
-        out[pixel, 2 * times + 1] = out[pixel, times + shown] ** 2
+        cover = channels[pixel, COVER]
+        if np.isnan(cover):
+            out[pixel] = np.nan
+            continue
+        for k in range(count):
+            at = SERIES + steps + times[k]
+            out[pixel, k] = blending_height * np.exp(-np.sqrt(cover / channels[pixel, at]))
+            out[pixel, count + k] = channels[pixel, at + steps] / cover
+        out[pixel, 2 * count] = out[pixel, shown] ** 2
+        out[pixel, 2 * count + 1] = out[pixel, count + shown] ** 2
 
 
 @kernel
@@ -170,7 +175,6 @@ def _look_up(
     weight: Floats,
     measured: Floats,
     plants: Plants,
-    times: Integers,
     sums: Floats,
 ) -> None:
     """Fill `sums` (channel, part) from the curves."""
@@ -187,9 +191,9 @@ def _look_up(
     # Only the middle loop jumps about in memory; the two others vectorise.
     curves = plants.curves
     interval, along = np.empty(count, np.uint32), np.empty(count, np.float32)
-    for k in range(times.size):
-        now, weighted = area[times[k]], sums[SERIES + k]
-        z0, d0 = sums[SERIES + times.size + k], sums[SERIES + 2 * times.size + k]
+    for k in range(len(area)):
+        now, weighted = area[k], sums[SERIES + k]
+        z0, d0 = sums[SERIES + len(area) + k], sums[SERIES + 2 * len(area) + k]
         for part in range(count):
             position = np.sqrt(now[part] * gain[part])
             whole = np.int32(position)
@@ -201,7 +205,7 @@ def _look_up(
             z0[part] = curves[i, 2] + beyond * curves[i, 3]
         for part in range(count):
             gap, size = clearance[part] - z0[part], weight[part] * height[part]
-            z0[part] = weight[part] / (gap * gap) if blending_height > 0 else z0[part] * size
+            z0[part] = weight[part] / (gap * gap)
             d0[part] *= size
 
 

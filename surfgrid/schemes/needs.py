@@ -34,7 +34,7 @@ def fits_in_cells(facts: InputFacts, spacing: float) -> bool:
     return facts.pixel_size <= spacing * (1 + 1e-3)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pixels:
     """A block of a continuous input, C-contiguous (y, x, channel).
 
@@ -62,7 +62,7 @@ class Pixels:
         return values.reshape(self.packed.shape)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ClassPixels:
     """A block of land cover. Pixel (y, x) has the class shares `shares[mix[y, x]]`.
 

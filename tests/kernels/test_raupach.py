@@ -33,7 +33,7 @@ def slow_roughness(area, c_r, ustar_max, c, alpha, lambda_max, **_):
     return (1 - d0) * exp(-0.4 * gamma + 0.193), d0
 
 
-def slow_pixel(shares, lai, height, months, as_drag):
+def slow_pixel(shares, lai, height, months):
     head, series = np.zeros(2), np.zeros((3, len(lai)))
     for index in np.flatnonzero(shares * np.isfinite(TABLE["c_r"])):
         row = {name: TABLE[name][index] for name in TABLE.columns}
@@ -41,17 +41,15 @@ def slow_pixel(shares, lai, height, months, as_drag):
         head += shares[index] * np.array([1, not height > 0])
         for n, area in enumerate(slow_canopy_area(lai, months, row["retention"], row["stem_min"])):
             z0, d0 = (h * value for value in slow_roughness(area, **row))
-            series[:, n] += shares[index] * np.array(
-                [area, log(100 / z0) ** -2 if as_drag else z0, d0]
-            )
+            series[:, n] += shares[index] * np.array([area, log(100 / z0) ** -2, d0])
     return [*head, *series.ravel()]
 
 
 @pytest.mark.parametrize(
-    ("days", "as_drag", "packed"),
-    [(MONTH_DAYS, True, True), (4.5 + 8 * np.arange(46), False, False), ([183], True, False)],
+    ("days", "packed"),
+    [(MONTH_DAYS, True), (4.5 + 8 * np.arange(46), False), ([183], False)],
 )
-def test_agrees_with_the_slow_solver(days, as_drag, packed):
+def test_agrees_with_the_slow_solver(days, packed):
     rng = np.random.default_rng(0)
     mixed = rng.dirichlet(np.ones(17), 3)
     shares = np.vstack([np.zeros(17), np.eye(17), mixed])
@@ -61,7 +59,7 @@ def test_agrees_with_the_slow_solver(days, as_drag, packed):
     lai = Pixels(stored, 0.001, 0.0, -1)
     heights = rng.choice(np.float32([np.nan, 0, 0.4, 12, 60]), (5, 30, 1))
 
-    canopies = Canopies(TABLE, tuple(days), tuple(range(len(days))), as_drag)
+    canopies = Canopies(TABLE, tuple(days))
     result = canopies(
         ClassPixels(mix, shares), lai if packed else Pixels(lai.values), Pixels(heights)
     )
@@ -71,15 +69,13 @@ def test_agrees_with_the_slow_solver(days, as_drag, packed):
             assert np.isnan(result[at][0])
             continue
         months = steps_in_months(days).tolist()
-        expected = slow_pixel(
-            shares[mix[at]], lai.values[at].tolist(), heights[at][0], months, as_drag
-        )
+        expected = slow_pixel(shares[mix[at]], lai.values[at].tolist(), heights[at][0], months)
         np.testing.assert_allclose(result[at], expected, rtol=3e-5)
 
 
 def test_a_pixel_does_not_depend_on_its_place_in_a_batch():
     rng = np.random.default_rng(1)
-    canopies = Canopies(TABLE, tuple(MONTH_DAYS), tuple(range(12)), True)
+    canopies = Canopies(TABLE, tuple(MONTH_DAYS))
     fractions, lai = rng.dirichlet(np.ones(17), 200).T, rng.uniform(0, 6, (12, 200))
     whole = canopies.of_cells(fractions, lai, np.zeros(200))
     for part in (slice(3, 4), slice(77, None)):

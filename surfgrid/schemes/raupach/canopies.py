@@ -32,16 +32,15 @@ def steps_in_months(days: Sequence[float]) -> Floats:
 
 
 @functools.lru_cache(maxsize=64)
-def _curve(partition: DragPartition, intervals: int, as_drag: bool) -> Floats:
+def _curve(partition: DragPartition, intervals: int) -> Floats:
     """Straight pieces, even in √Λ, with the jump at Λ_max between two of them."""
     nodes = partition.jump * (np.arange(intervals + 1) / INTERVALS_TO_JUMP) ** 2
     ends = np.stack([np.nextafter(nodes[:-1], np.inf), nodes[1:]])
-    d0, z0 = partition.displacement(ends), partition.roughness(ends)
-    rough = np.log(z0) if as_drag else z0
+    d0, rough = partition.displacement(ends), np.log(partition.roughness(ends))
     return np.stack([d0[0], d0[1] - d0[0], rough[0], rough[1] - rough[0]], -1).astype(np.float32)
 
 
-def plants_of(table: Table, as_drag: bool) -> Plants:
+def plants_of(table: Table) -> Plants:
     """Eq. 3 is solved here, once for each set of parameters, and pixels only look it up."""
     rows = np.column_stack([table[name] for name in PARTITION_COLUMNS])
     distinct, which = np.unique(rows[HAS_CANOPY], axis=0, return_inverse=True)
@@ -57,27 +56,25 @@ def plants_of(table: Table, as_drag: bool) -> Plants:
         table["height"].astype(np.float32),
         np.log(BLENDING_HEIGHT / table["height"]).astype(np.float32),
         gain[curve].astype(np.float32),
-        np.vstack([_curve(partition, intervals, as_drag) for partition in partitions]),
-        BLENDING_HEIGHT if as_drag else 0.0,
+        np.vstack([_curve(partition, intervals) for partition in partitions]),
+        BLENDING_HEIGHT,
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Canopies:
-    """Gives the channels of `kernels.raupach` for the LAI's `days`, at the indices `times`."""
+    """Gives the channels of `kernels.raupach` for the LAI's `days`."""
 
     table: Table
     days: tuple[float, ...]
-    times: tuple[int, ...]
-    as_drag: bool
 
     @property
     def channels(self) -> int:
-        return SERIES + 3 * len(self.times)
+        return SERIES + 3 * len(self.days)
 
     @functools.cached_property
     def _plants(self) -> Plants:
-        return plants_of(self.table, self.as_drag)
+        return plants_of(self.table)
 
     @functools.cached_property
     def _months(self) -> Floats:
@@ -102,7 +99,6 @@ class Canopies:
             land_cover.shares,
             self._plants,
             self._months,
-            np.array(self.times),
             out.reshape(-1, self.channels),
         )
         return out
@@ -117,11 +113,20 @@ class Canopies:
         return np.asarray(self(land_cover, lai_pixels, height_pixels)[0].T, np.float64)
 
 
+@functools.lru_cache(maxsize=1)
+def solved(
+    canopies: Canopies, land_cover: ClassPixels, lai: Pixels | None, canopy_height: Pixels | None
+) -> Floats:
+    """The cells' means and the classes' both ask for each block, which is solved once."""
+    return canopies(land_cover, lai, canopy_height)
+
+
 def by_name(
     function: Callable[..., Floats], names: Sequence[str], *blocks: Pixels | ClassPixels | None
 ) -> Floats:
-    """Hand a `Mean`'s blocks to `function` by their inputs' names, in whatever order they come."""
-    return function(**dict(zip(names, blocks, strict=True)))
+    """Hand a `Mean`'s blocks to `function` in its own order, whichever input comes first."""
+    given = dict(zip(names, blocks, strict=True))
+    return function(given["land_cover"], given["lai"], given["canopy_height"])
 
 
 def measured_height(canopy_height: Pixels) -> Floats:
@@ -131,6 +136,6 @@ def measured_height(canopy_height: Pixels) -> Floats:
 
 
 def per_canopy(channels: Floats) -> Floats:
-    """Λ, z0 (or its drag) and d0 over the part with a canopy, as (3, time, ...)."""
+    """Λ, the drag and d0 over the part with a canopy, as (3, time, ...)."""
     series: Floats = channels[SERIES:] / channels[COVER]
     return series.reshape(3, -1, *channels.shape[1:])

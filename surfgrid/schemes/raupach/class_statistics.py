@@ -8,29 +8,31 @@ import numpy as np
 
 from surfgrid.arrays import Floats
 from surfgrid.kernels.raupach import roughness_moments
+from surfgrid.schemes.blending import BLENDING_HEIGHT
 from surfgrid.schemes.cover import ratio
 from surfgrid.schemes.needs import ClassPixels, Pixels
-from surfgrid.schemes.raupach.canopies import Canopies
+from surfgrid.schemes.raupach.canopies import Canopies, solved
 from surfgrid.schemes.raupach.parameters import HAS_CANOPY, IGBP, WITH_CANOPY
 from surfgrid.schemes.tables import Table
 
 
 @dataclass(frozen=True)
 class ClassMoments:
-    """Channels to average by class: z0 and d0 at `canopies.times`, then their squares at one."""
+    """Channels to average by class: z0 and d0 at `times`, then their squares at one."""
 
     canopies: Canopies
+    times: tuple[int, ...]
     shown: int
-    """The place among `canopies.times` of the time that the table shows."""
+    """The place among `times` of the time that the table shows."""
 
     @property
     def channels(self) -> int:
-        return 2 * len(self.canopies.times) + 2
+        return 2 * len(self.times) + 2
 
     def __call__(
         self, land_cover: ClassPixels, lai: Pixels | None, canopy_height: Pixels | None
     ) -> Floats:
-        channels = self.canopies(land_cover, lai, canopy_height)
+        channels = solved(self.canopies, land_cover, lai, canopy_height)
         moments = self._moments(channels.reshape(-1, self.canopies.channels))
         return moments.reshape(*land_cover.mix.shape, -1)
 
@@ -45,7 +47,8 @@ class ClassMoments:
 
     def _moments(self, channels: Floats) -> Floats:
         moments = np.empty((len(channels), self.channels), np.float32)
-        roughness_moments(np.ascontiguousarray(channels, np.float32), self.shown, moments)
+        channels = np.ascontiguousarray(channels, np.float32)
+        roughness_moments(channels, np.array(self.times), self.shown, BLENDING_HEIGHT, moments)
         return moments
 
 

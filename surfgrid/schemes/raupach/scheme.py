@@ -17,7 +17,7 @@ from surfgrid.schemes.cover import Cover
 from surfgrid.schemes.fields import Coordinate
 from surfgrid.schemes.needs import InputFacts, Level, Mean, finer_first, fits_in_cells
 from surfgrid.schemes.raupach import class_statistics
-from surfgrid.schemes.raupach.canopies import Canopies, by_name, measured_height, per_canopy
+from surfgrid.schemes.raupach.canopies import Canopies, by_name, measured_height, per_canopy, solved
 from surfgrid.schemes.raupach.fields import FIELDS, IDENTITIES
 from surfgrid.schemes.raupach.parameters import (
     CLASS_TABLE,
@@ -73,9 +73,9 @@ class Raupach(Scheme[RaupachOptions]):
         self.summary_time = int(np.minimum(apart, DAYS_IN_YEAR - apart).argmin())
         all_year = tuple(range(len(days)))
         times = all_year if options.mode == "climatological" else (self.summary_time,)
-        self.canopies = Canopies(self.table, days, all_year, as_drag=True)
+        self.canopies = Canopies(self.table, days)
         self.moments = class_statistics.ClassMoments(
-            Canopies(self.table, days, times, as_drag=False), times.index(self.summary_time)
+            self.canopies, times, times.index(self.summary_time)
         )
 
     def levels(self) -> tuple[Level, ...]:
@@ -84,7 +84,8 @@ class Raupach(Scheme[RaupachOptions]):
             height = Mean("canopy_height", ("canopy_height",), per_pixel=measured_height)
             return (Level((Mean("lai", ("lai",), (len(self.days),)), height)),)
         inputs = (*finer_first(self.given, "lai", "land_cover"), "canopy_height")
-        canopies, moments = (partial(by_name, f, inputs) for f in (self.canopies, self.moments))
+        canopies = partial(by_name, partial(solved, self.canopies), inputs)
+        moments = partial(by_name, self.moments, inputs)
         means = (
             Mean("canopies", inputs, (self.canopies.channels,), canopies),
             Mean("moments", inputs, (self.moments.channels,), moments, by_class=True),
