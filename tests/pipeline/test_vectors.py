@@ -126,7 +126,7 @@ def test_planning_names_what_is_wrong_with_a_file(tmp_path, monkeypatch):
 def test_a_file_with_nothing_on_the_grid_is_named(tmp_path, shapes):
     with pytest.warns(SurfgridWarning, match=r"nothing in far\.gpkg lies on the grid") as told:
         towns.run(tmp_path, buildings=write_vectors(tmp_path / "far.gpkg", shapes))
-    assert len(told) == 1
+    assert [warning.category for warning in told].count(SurfgridWarning) == 1
 
 
 @pytest.mark.parametrize("name", ["pages-0.bin", "index.json"])

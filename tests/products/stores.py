@@ -23,8 +23,9 @@ def copy_of(store, folder, name="copy.zarr"):
 
 
 def edit(store, name, index, value):
-    array = zarr.open_array(store / name, mode="r+").with_config({"write_empty_chunks": True})
-    array[index] = value(array[index]) if callable(value) else value
+    with zarr.config.set({"array.write_empty_chunks": True}):
+        array = zarr.open_array(store / name, mode="r+")
+        array[index] = value(array[index]) if callable(value) else value
 
 
 def edit_attrs(store, **changes):
