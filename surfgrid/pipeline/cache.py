@@ -28,7 +28,7 @@ SEASONAL_CHUNK = 128
 NO_CODE = 2**16 - 1
 _PACKED_NODATA = -(2**15)
 _SHARD_PIXELS = 2048**2
-_INGEST_BYTES = 400 * 2**20
+_INGEST_BYTES = 512 * 2**20
 
 
 @dataclass(frozen=True)
@@ -124,9 +124,10 @@ class CachedSource:
 
     @property
     def _bytes_per_pixel(self) -> int:
-        """While it is ingested: plain and compressed, its times of year, and temporaries."""
+        """While it is ingested: its values, its times of year or else the compressed values, and
+        temporaries."""
         stored = self.channels * np.dtype(self.packing.dtype).itemsize
-        return 2 * stored + 4 * len(self.source.slots) + 24
+        return stored + max(4 * len(self.source.slots), stored) + 24
 
     @property
     def ingest_bytes(self) -> int:
@@ -134,11 +135,17 @@ class CachedSource:
 
     @functools.cached_property
     def _shard(self) -> tuple[int, int]:
-        """Square, unless the files come in wide strips, which would be decoded over and over."""
+        """Square, unless that would decode the files' own blocks over and over.
+
+        Strips ask for wide shards. A series in tiles asks for tall ones: its tiles count from the
+        north and shards from the south, so each shard decodes a row of tiles too many.
+        """
         (height, width), raster = self.block_shape, self.source.raster
         pixels = min(_SHARD_PIXELS, _INGEST_BYTES // self._bytes_per_pixel)
         chunks = max(pixels // (height * width), 1)
         across = 2 ** int(math.log2(chunks) / 2)
+        if self.is_climatology and raster.block_shape[0] > height:
+            across = min(across, STATIC_CHUNK // SEASONAL_CHUNK)
         if raster.block_shape[1] > across * width:
             strips = -(-raster.block_shape[1] // width)
             across = -(-strips // -(-strips // chunks))

@@ -86,9 +86,10 @@ def _read_checked(
 ) -> Array | None:
     """Packed values, raised to `clip_min` and within the input's range; None if there are none."""
     packed = source.raster.read(window, step, component)
-    if packed is None:
+    nodata = source.raster.nodata
+    if packed is None or (packed[0, 0] == nodata and packed.min() == packed.max()):
         return None
-    packed, nodata = np.require(packed, requirements=("C", "W")), source.raster.nodata
+    packed = np.require(packed, requirements=("C", "W"))
     if packed.dtype.kind != "f" and nodata is None:
         seen[:] = 1
         ends = float(packed.min()), float(packed.max())
@@ -156,8 +157,8 @@ def _gap_of(packed: Array, source: Source) -> float:
 
 def _read_slots(
     source: Source, slots: tuple[Slot, ...], window: Window, component: int, seen: Integers
-) -> Array:
-    """(slot, y, x). 16-bit integers, the usual packing, stay as they are to save memory."""
+) -> Array | None:
+    """(slot, y, x), or None if all is empty. 16-bit integers stay as they are, to save memory."""
     raster = source.raster
     stays_packed = (
         raster.dtype == np.int16
@@ -166,12 +167,16 @@ def _read_slots(
         and all(len(slot.steps) == 1 for slot in slots)
     )
     maps = np.empty((len(slots), *window.shape), np.int16 if stays_packed else np.float32)
+    empty = []
     for index, slot in enumerate(slots):
         values = _mean_of_steps(source, window, slot.steps, component, seen)
         if values is None:
-            maps[index] = raster.nodata if stays_packed else np.nan
+            empty.append(index)
         else:
             maps[index] = values if stays_packed else _as_floats(values, raster.nodata)
+    if len(empty) == len(slots):
+        return None
+    maps[empty] = raster.nodata if stays_packed else np.nan
     return maps
 
 
@@ -189,7 +194,7 @@ def _ingest_climatology(cached: CachedSource, shard: Index, window: Window) -> N
         maps = _read_slots(source, slots, window, component, seen)
         for index, extent in inside.blocks(cached.block_shape):
             part = extent.intersection(inside)
-            if not seen[part].any():
+            if maps is None or not seen[part].any():
                 state[part] = climatology.NO_DATA
                 continue
             if index not in years:
