@@ -81,3 +81,16 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readmes_recipe_runs_on_the_real_files(real_data, tmp_path, monkeypatch):
+    """On a part of the world, since the whole at 15 km would take a minute."""
+    monkeypatch.chdir(tmp_path)
+    for file in (*real_data.glob("landcover/MCD12C1*"), real_data / "dem" / "etopo5.nc"):
+        Path(file.name).symlink_to(file)
+    Path("ndvi").symlink_to(real_data / "ndvi" / "modis_2016_16day")
+    iowa = 'type = "latlon"\nwest = 262\nsouth = 40\neast = 270\nnorth = 44\nresolution = 0.125'
+    (recipe,) = blocks(ROOT / "README.md", "toml")
+    Path("recipe.toml").write_text(recipe.replace('preset = "gdps-15km"', iowa))
+    assert [main(words) for words in commands(ROOT / "README.md")] == [0] * 5
+    assert surfgrid.load_grid("geophy.fst").shape == (32, 64)

@@ -6,6 +6,7 @@ import pytest
 import surfgrid
 from surfgrid.pipeline.planning import plan_job
 from surfgrid.recipe import load_recipe
+from surfgrid.sources.sea_mask import BUNDLED_DATA
 from tests.synthetic import GLOBE, flagged, latlon, recipe, rotated, run, write_periods, write_tiff
 
 CELL = latlon(0, -1, 2, 1, 2)
@@ -125,3 +126,32 @@ def test_planning_foresees_the_sea_mask_under_coarse_land_cover(tmp_path, caplog
     water = write_tiff(tmp_path / "water.tif", np.zeros((180, 360), np.uint8))
     run(recipe(tmp_path, rotated([10, 180, 20, 200], 10, 1), {"path": water, "legend": "igbp"}))
     assert "Ingesting that part again" not in caplog.text
+
+
+def test_shares_weigh_by_their_part_of_each_pixel_and_thirds_sum_to_one(tmp_path):
+    legend = tmp_path / "legend.csv"
+    legend.write_text("code,class,share\n1,4,0.1\n1,24,0.9\n2,13,0.9\n2,24,0.1\n3,15,1\n")
+    path = write_tiff(tmp_path / "map.tif", np.uint8([[1, 2, 3]] * 2), BOUNDS)
+    result = run(recipe(tmp_path, CELL, {"path": path, "legend": str(legend)}))
+    np.testing.assert_allclose(shares(result, 4, 13, 24, 15), np.array([0.1, 0.9, 1, 1]) / 3)
+    assert result.class_fraction.astype(float).sum() == pytest.approx(1, abs=6e-8)
+
+
+def test_where_lake_and_glacier_both_claim_a_cell_the_first_source_wins(tmp_path):
+    lake, glacier = np.uint8([[3, 3, 3, 0, 0]] * 5), np.uint8([[24, 24, 2, 2, 2]] * 5)
+    stack = [
+        {"path": write_tiff(tmp_path / f"{k}.tif", it, BOUNDS, nodata=0), "legend": "rpn"}
+        for k, it in enumerate((lake, glacier))
+    ]
+    np.testing.assert_allclose(shares(run(recipe(tmp_path, CELL, stack)), 3, 2, 24), [0.6, 0.4, 0])
+
+
+def test_a_real_lake_cut_by_the_domain_stays_a_lake(tmp_path):
+    cover = {"path": str(BUNDLED_DATA / "land_cover.tif"), "legend": "igbp"}
+    # Lake Superior and James Bay, and then the lake's eastern half alone.
+    whole = run(recipe(tmp_path, latlon(-93, 46, -78, 55, 0.5), cover, "whole"))
+    cut = run(recipe(tmp_path, latlon(-87, 46, -84, 49, 0.5), cover, "cut"), tile=2)
+    sea = whole.class_fraction.sel(land_class=1)
+    np.testing.assert_allclose(whole.land_fraction + whole.lake_fraction + sea, 1, atol=1e-6)
+    assert sea.max() == cut.lake_fraction.max() == 1
+    np.testing.assert_array_equal(cut.lake_fraction, whole.lake_fraction.sel(x=cut.x, y=cut.y))
