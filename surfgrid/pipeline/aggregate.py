@@ -115,12 +115,12 @@ class TileInputs:
     def _layout(self, name: str, rank: int, target: Lattice | None = None) -> Layout:
         """Continuous pixels that are larger than the `target`'s cells are interpolated."""
         cached = self.readers[name][rank].cached
-        interpolate = target is not None and cached.source.input.kind == "continuous"
-        return (
-            cached.lattice,
-            cached.block_shape,
-            interpolate and is_coarser(cached.lattice, target or cached.lattice),
+        interpolate = (
+            target is not None
+            and cached.source.input.kind == "continuous"
+            and is_coarser(cached.lattice, target)
         )
+        return cached.lattice, cached.block_shape, interpolate
 
     def class_stack(self) -> Stack:
         def sums(rank: int, lattice: Lattice, window: Window) -> Sums:
@@ -189,10 +189,8 @@ class TileInputs:
             return self.class_stack().sums
 
         def sums(rank: int, lattice: Lattice, window: Window) -> Sums:
-            read = self._filled if self.readers[name][rank].cached.is_climatology else self._plain
-            return MeanSums(
-                self._layout(name, rank), window.size, 1, functools.partial(read, name, rank)
-            )
+            read = functools.partial(self._filled, name, rank)
+            return MeanSums(self._layout(name, rank), window.size, 1, read)
 
         return sums
 

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,13 +28,11 @@ def job_fingerprint(job: Job) -> str:
 
 
 def _content(value: Any) -> Any:
-    """What an option or a table holds, in JSON's types. A file counts by its content."""
+    """What an option or a table holds, in JSON's types."""
     if isinstance(value, pydantic.BaseModel):
         # Defaults are left out, so that an option added by a later release changes nothing.
         declared = type(value).model_fields
         return {name: item for name, item in value if _differs(item, declared[name].default)}
-    if isinstance(value, Path):
-        return hashlib.sha256(value.read_bytes()).hexdigest()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return dict(value) if isinstance(value, Mapping) else vars(value)

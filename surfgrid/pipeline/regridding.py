@@ -16,6 +16,7 @@ from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.grids.loading import GridSpec, load_grid
 from surfgrid.grids.reach import blocks_in_reach
 from surfgrid.kernels.lookup import mark_codes
+from surfgrid.pipeline.cache import NO_CODE
 from surfgrid.pipeline.job import Tiling
 from surfgrid.pipeline.layout import TRUE_COORDINATES
 from surfgrid.pipeline.overlay import Stack, Sums, overlay
@@ -34,7 +35,6 @@ MOST_BYTES = 16 * 2**30
 _TILE = (96, 96)
 _STEPS_AT_ONCE = 32
 _BLOCK = (1024, 1024)
-_NO_CODE = 2**16 - 1
 
 
 def regrid(
@@ -92,8 +92,8 @@ def _sums_for(
 ) -> Callable[[int, Lattice, Window], Sums]:
     layout = opened.raster.lattice, _BLOCK, method == "bilinear"
     if method in ("fractions", "majority"):
-        column = np.zeros(_NO_CODE + 1, np.uint16)
-        column[codes % (_NO_CODE + 1)] = np.arange(1, codes.size + 1)
+        column = np.zeros(NO_CODE + 1, np.uint16)
+        column[codes % (NO_CODE + 1)] = np.arange(1, codes.size + 1)
         read = functools.partial(_read_codes, opened, step)
         return lambda _, __, window: ClassSums(layout, window.size, read, column, codes.size + 1)
 
@@ -143,7 +143,7 @@ def _read_codes(opened: Map, step: int, window: Window) -> Integers | None:
             f"The source holds {packed[odd][0]:g}, which is no class code. Use the method 'mean' "
             "for continuous values, or set `nodata` if that marks gaps."
         )
-    return np.where(gaps, np.uint16(_NO_CODE), codes.view(np.uint16))
+    return np.where(gaps, np.uint16(NO_CODE), codes.view(np.uint16))
 
 
 def _codes_in(opened: Map, near: Grid | None) -> Integers:
@@ -152,7 +152,7 @@ def _codes_in(opened: Map, near: Grid | None) -> Integers:
         raise InputError("The source is scaled, so its values are no classes. Set `scale = 1`.")
     lattice, shape = opened.raster.lattice, _BLOCK
     reached = near and np.any([blocks_in_reach(p, lattice, shape, 1) for p in near.panels], axis=0)
-    seen = np.zeros(_NO_CODE + 1, bool)
+    seen = np.zeros(NO_CODE + 1, bool)
     for step in range(math.prod(opened.sizes)):
         for index, extent in lattice.whole.blocks(shape):
             if reached is None or np.asarray(reached)[index]:
@@ -161,7 +161,7 @@ def _codes_in(opened: Map, near: Grid | None) -> Integers:
                     mark_codes(codes.ravel(), seen)
     if opened.raster.dtype == np.uint8 and opened.raster.nodata is not None:
         seen[opened.raster.nodata] = False
-    found = np.sort(np.flatnonzero(seen[:_NO_CODE]).astype(np.int16)).astype(np.int64)
+    found = np.sort(np.flatnonzero(seen[:NO_CODE]).astype(np.int16)).astype(np.int64)
     if found.size > MOST_CODES:
         raise InputError(
             f"The source has {found.size} different values, and the limit for classes is "

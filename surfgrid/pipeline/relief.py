@@ -45,15 +45,16 @@ class ReliefSums(Sums):
         weights = runs()
         add_moments(weights, heights.ravel(), self._moments)
 
-        def add_slopes(surface: Floats, sums: Floats) -> None:
+        def slopes_of(surface: Floats) -> tuple[Floats, Floats]:
             along_x, along_y = pixel_slopes(surface, halo, stride, dx, dy)
-            add_products(weights, along_x.ravel(), along_y.ravel(), sums)
+            return along_x.ravel(), along_y.ravel()
 
-        add_slopes(around, self._slopes)
+        slopes = slopes_of(around)
+        add_products(weights, *slopes, self._slopes)
         if lowest < 0:
             plain, raised = np.zeros((2, *self._slopes.shape))
-            add_slopes(around, plain)
-            add_slopes(np.maximum(around, 0), raised)
+            add_products(weights, *slopes, plain)
+            add_products(weights, *slopes_of(np.maximum(around, 0)), raised)
             self._slope_changes += raised - plain
             depth = np.fmin(heights.ravel(), 0)
             below = np.stack([np.where(depth < 0, np.float32(1), np.nan), depth, depth**2], axis=1)

@@ -40,8 +40,7 @@ class Stages:
 
     def run_all(self) -> None:
         self.ingest()
-        suspects, _ = self.aggregate()
-        self.refuse_holes(suspects)
+        self.refuse_holes(self.aggregate())
         domain_sums = self.sum_over_domain()
         output.create_arrays(self.job)
         counts = self.derive(domain_sums)
@@ -83,8 +82,8 @@ class Stages:
             pass
         drop_changed(job, lacking)
 
-    def aggregate(self) -> tuple[list[Tile], Counter[str]]:
-        """Returns the first level's tiles that may lack land cover, and the pixels decoded."""
+    def aggregate(self) -> list[Tile]:
+        """Returns the first level's tiles that may lack land cover."""
         job, tasks = self.job, []
         for level, plan in enumerate(job.levels):
             records = [job.means_array(level, panel, STATUS) for panel in range(len(plan.panels))]
@@ -94,13 +93,12 @@ class Stages:
                 for tile in plan.tiling
                 if records[tile.panel].shard_key(tile[1:]) not in present[tile.panel]
             ]
-        covered, decoded = set(), Counter[str]()
+        covered = set()
         total = sum(len(plan.tiling) for plan in job.levels)
-        for task, (gaps, pixels) in self._run("aggregate", total, tasks):
-            decoded.update(pixels)
+        for task, (gaps, _) in self._run("aggregate", total, tasks):
             if not gaps:
                 covered.add(task.arguments)
-        return [tile for tile in job.levels[0].tiling if (0, tile) not in covered], decoded
+        return [tile for tile in job.levels[0].tiling if (0, tile) not in covered]
 
     def refuse_holes(self, suspects: list[Tile]) -> None:
         if not suspects:
