@@ -1,6 +1,6 @@
 """Which pixels of a source make up each cell of a window, one block of pixels at a time.
 
-Blocks come in the source's order, and a cell's runs in a block depend on that cell and that block
+Blocks come in the source's order, and a cell's strips in a block depend on that cell and that block
 alone. Sums taken along them are therefore the same, bit for bit, for any tiling.
 """
 
@@ -16,7 +16,9 @@ from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.grids.outlines import Outlines
 from surfgrid.grids.plane import plane_of
 from surfgrid.kernels import scan
-from surfgrid.kernels.sums import Runs
+from surfgrid.kernels.lanes import WIDTH
+from surfgrid.kernels.pieces import by_block, cut_into_pieces, ring_areas, ring_boxes
+from surfgrid.kernels.sums import Strips
 
 
 @dataclass(frozen=True)
@@ -25,18 +27,18 @@ class Block:
 
     window: Window
     cells: Integers
-    scan: Callable[[], Runs]
-    scan_uniform: Callable[[], Runs] | None = None
+    scan: Callable[[bool], Strips]
+    """Its argument says that the pixels are all alike."""
 
     @functools.cached_property
-    def runs(self) -> Runs:
+    def strips(self) -> Strips:
         """Found only if asked for, and valid until the next block's are."""
-        return self.scan()
+        return self.scan(False)
 
-    def uniform_runs(self) -> Runs:
+    def uniform_strips(self) -> Strips:
         """For pixels that are all alike: a cell wholly within the block takes just the first."""
-        # Another scan would overwrite the runs that have been handed out.
-        return self.runs if "runs" in vars(self) or not self.scan_uniform else self.scan_uniform()
+        # Another scan would overwrite the strips that have been handed out.
+        return self.strips if "strips" in vars(self) else self.scan(True)
 
 
 def overlap_blocks(
@@ -45,51 +47,45 @@ def overlap_blocks(
     """Weights are each pixel's exact share of a cell's area in the source's plane."""
     plane = plane_of(source)
     cell, rings = outlines.cell, (outlines.first, outlines.u, outlines.v)
-    areas = scan.ring_areas(*rings)
-    # A clockwise ring surrounds the point that an azimuthal map spreads over its rim.
-    cell_area: Array = np.bincount(cell, np.maximum(areas, 0))[cell]
-    pieces = scan.cut_into_pieces(*rings, plane.row_edges, source.x.size, plane.period, block_shape)
-    order = np.flatnonzero(areas[pieces[:, 1]] > 0)
-    pieces = pieces.take(order[np.argsort(pieces[order, 0], kind="stable")], axis=0)
+    areas = ring_areas(*rings)
+    boxes = ring_boxes(*rings, areas > 0, plane.row_edges)
+    pieces = cut_into_pieces(*boxes, source.x.size, plane.period, block_shape)
     if not pieces.size:
         return
-
-    bounds = _group_bounds(pieces[:, 0])
-    lowest = np.minimum.reduceat(pieces[:, 3::2], bounds[:-1])
-    highest = np.maximum.reduceat(pieces[:, 4::2], bounds[:-1])
-    boxes = (pieces[:, 4] - pieces[:, 3]) * (pieces[:, 6] - pieces[:, 5])
-    most = np.add.reduceat(boxes, bounds[:-1]).max() + 1
-    buffers = np.empty(most, np.uint32), np.empty(most, np.uint32), np.empty(most)
-    deposit = np.zeros(boxes.max() + 2 * block_shape[0])
-
-    inland = (pieces[:, 3::2] > 0).all(axis=1) & (pieces[:, 4::2] < source.shape).all(axis=1)
+    pieces, blocks = by_block(pieces)
     owner = cell[pieces[:, 1]]
-    is_whole = inland & (np.bincount(owner)[owner] == 1) & (areas == cell_area)[pieces[:, 1]]
+    # A clockwise ring surrounds the point that an azimuthal map spreads over its rim.
+    cell_area: Array = np.bincount(cell, np.maximum(areas, 0))[cell]
+    most, largest = blocks[:, 6:].max(axis=0).tolist()
+    buffers = np.empty(most, np.uint32), _aligned(np.empty, most)
+    deposit = _aligned(np.zeros, largest)
 
-    def runs_of(part: slice | Integers, box: Window) -> Runs:
+    @functools.cache
+    def is_whole() -> Mask:
+        bottom, top, left, right = pieces[:, 3:].T
+        inland = (bottom > 0) & (left > 0) & (top < source.y.size) & (right < source.x.size)
+        found: Mask = inland & (np.bincount(owner)[owner] == 1) & (areas == cell_area)[pieces[:, 1]]
+        return found
+
+    def strips_of(part: slice, box: Window, is_uniform: bool) -> Strips:
         corner = box.rows.start, box.cols.start, box.shape[1]
+        stood_for = is_whole()[part] if is_uniform else np.zeros(part.stop - part.start, bool)
         first = scan.scan_pieces(
-            pieces[part], rings, cell_area, plane.row_edges, plane.period, corner, deposit, buffers
-        )
-        return Runs(owner[part], first, *buffers)
+            pieces[part], rings, cell_area, plane.row_edges, plane.period, corner, deposit,
+            buffers, stood_for,
+        )  # fmt: skip
+        return Strips(owner[part], first, *buffers)
 
-    def uniform_runs_of(part: slice, box: Window) -> Runs:
-        cut = runs_of(part.start + np.flatnonzero(~is_whole[part]), box)
-        whole, count = owner[part][is_whole[part]], cut.first[-1]
-        ones = np.ones(whole.size, np.uint32)
-        return Runs(
-            np.append(cut.cell, whole),
-            np.append(cut.first, count + 1 + np.arange(whole.size)),
-            *(
-                np.append(a[:count], b)
-                for a, b in zip(buffers, (0 * ones, ones, ones), strict=True)
-            ),
-        )
+    for start, stop, *edges in blocks[:, :6].tolist():
+        part, box = slice(start, stop), Window.of(*edges)
+        yield Block(box, owner[part], functools.partial(strips_of, part, box))
 
-    for (start, stop), low, high in zip(itertools.pairwise(bounds), lowest, highest, strict=True):
-        part, box = slice(start, stop), Window.of(low[0], high[0], low[1], high[1])
-        scans = (functools.partial(function, part, box) for function in (runs_of, uniform_runs_of))
-        yield Block(box, owner[part], *scans)
+
+def _aligned(allocate: Callable[[int], Floats], strips: int) -> Floats:
+    """Room for so many strips, each within one cache line."""
+    room = allocate((strips + 1) * WIDTH)
+    start = -room.ctypes.data // room.itemsize % WIDTH
+    return room[start : start + strips * WIDTH].reshape(strips, WIDTH)
 
 
 def bilinear_blocks(
@@ -120,9 +116,12 @@ def bilinear_blocks(
         r, c, cells = rows[group], cols[group], cell[group]
         box = Window.of(r.min(), r.max() + 1, c.min(), c.max() + 1)
         offset = ((r - box.rows.start) * box.shape[1] + c - box.cols.start).astype(np.uint32)
-        first = _group_bounds(cells)
-        runs = cells[first[:-1]], first, offset, np.ones_like(offset), weight[group]
-        yield Block(box, runs[0], functools.partial(Runs, *runs))
+        strips = Strips(*scan.gather_into_strips(cells, offset, weight[group], box.shape[1]))
+        yield Block(box, strips.cell, functools.partial(_as_they_are, strips))
+
+
+def _as_they_are(strips: Strips, is_uniform: bool) -> Strips:
+    return strips
 
 
 def _two_nearest(position: Floats, size: int, periodic: bool) -> tuple[Integers, Floats]:

@@ -1,7 +1,7 @@
 """Eight float64 at a time, for loops that are too short for the compiler to vectorise.
 
-A run of pixels is some 20 long, and a pixel's year 36. `Lanes` is an LLVM vector, so the results
-are the same on every processor, whatever the width of its registers. These functions exist only
+A cell is some 20 pixels wide, and a pixel's year 36 long. `Lanes` is an LLVM vector, so sums run in
+the same order on every processor, whatever the width of its registers. These functions exist only
 inside kernels, where each one's first parameter is left out.
 """
 
@@ -9,14 +9,17 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 
 WIDTH = 8
 Lanes = Any
 """In a kernel: supports +, - and * with its like."""
 
 _numba: Any = extending
+_cgutils: Any = cgutils
 _intrinsic: Callable[[Any], Callable[..., Any]] = _numba.intrinsic
 _INDEX = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -30,6 +33,9 @@ _numba.register_model(_LanesType)(
     lambda manager, numba_type: _numba.models.PrimitiveModel(manager, numba_type, _VECTOR)
 )
 _LANES: Any = _LanesType("Lanes")
+_PLACES = np.argsort(~np.arange(2**WIDTH)[:, None] >> np.arange(WIDTH) & 1, kind="stable")
+_PLACES = _PLACES.astype(np.uint8).ravel()
+_PLACES_TYPE: Any = types.uint8[::1]
 
 
 def _flat(context: Any, builder: Any, signature: Any, args: Any, position: int) -> Any:
@@ -45,19 +51,9 @@ def _splat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(lowest, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
 
 
-def _scattered(builder: Any, data: Any, places: list[Any]) -> Any:
-    vector = ir.Constant(ir.VectorType(data.type.pointee, WIDTH), ir.Undefined)
-    for lane, place in enumerate(places):
-        value = builder.load(builder.gep(data, [place]))
-        vector = builder.insert_element(vector, value, _INDEX(lane))
-    return vector
-
-
-def _up_to(builder: Any, start: Any, stop: Any) -> list[Any]:
-    """`WIDTH` indices from `start`, with the last before `stop` repeated if need be."""
-    last = builder.sub(stop, stop.type(1))
-    places = [builder.add(start, start.type(lane)) for lane in range(WIDTH)]
-    return [builder.select(builder.icmp_signed("<", at, last), at, last) for at in places]
+def _address(builder: Any, array: Any, start: Any) -> Any:
+    kind = ir.VectorType(array.data.type.pointee, WIDTH)
+    return builder.bitcast(builder.gep(array.data, [start]), kind.as_pointer())
 
 
 def _widened(builder: Any, vector: Any) -> Any:
@@ -65,28 +61,15 @@ def _widened(builder: Any, vector: Any) -> Any:
     return vector if vector.type == _VECTOR else widen(vector, _VECTOR)
 
 
-def _until(builder: Any, values: Any, start: Any, stop: Any) -> Any:
-    """With NaN in the lanes from `stop` on."""
-    numbers = ir.Constant(ir.VectorType(start.type, WIDTH), list(range(WIDTH)))
-    used = builder.icmp_signed("<", numbers, _splat(builder, builder.sub(stop, start)))
-    return builder.select(used, values, ir.Constant(_VECTOR, [float("nan")] * WIDTH))
-
-
-def _contiguous(builder: Any, array: Any, start: Any) -> Any:
-    """Past the array's end, its last element is repeated."""
-    fits = builder.icmp_signed("<=", builder.add(start, start.type(WIDTH)), array.nitems)
-    kind = ir.VectorType(array.data.type.pointee, WIDTH)
-    with builder.if_else(fits, likely=True) as (inside, at_the_end):
-        with inside:
-            address = builder.bitcast(builder.gep(array.data, [start]), kind.as_pointer())
-            whole = builder.load(address, align=1), builder.block
-        with at_the_end:
-            places = _up_to(builder, start, array.nitems)
-            part = _scattered(builder, array.data, places), builder.block
-    vector = builder.phi(kind)
-    vector.add_incoming(*whole)
-    vector.add_incoming(*part)
-    return _widened(builder, vector)
+def _up_to_the_end(builder: Any, array: Any, start: Any) -> Any:
+    last = builder.sub(array.nitems, start.type(1))
+    vector = ir.Constant(ir.VectorType(array.data.type.pointee, WIDTH), ir.Undefined)
+    for lane in range(WIDTH):
+        at = builder.add(start, start.type(lane))
+        at = builder.select(builder.icmp_signed("<", at, last), at, last)
+        value = builder.load(builder.gep(array.data, [at]))
+        vector = builder.insert_element(vector, value, _INDEX(lane))
+    return vector
 
 
 @_intrinsic
@@ -96,25 +79,41 @@ def spread(_: Any, value: Any) -> Any:
 
 
 @_intrinsic
-def load(_: Any, array: Any, start: Any, stop: Any) -> Any:
-    """The first lanes of `array[start:stop]`, and NaN where that is shorter.
-
-    The array is contiguous, of floats or signed integers.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = _contiguous(builder, _flat(context, builder, signature, args, 0), args[1])
-        return _until(builder, values, *args[1:])
-
-    return _LANES(array, types.int64, types.int64), generate
+def counting(_: Any) -> Any:
+    """0, 1, 2 and so on."""
+    return _LANES(), lambda *_: ir.Constant(_VECTOR, list(map(float, range(WIDTH))))
 
 
 @_intrinsic
-def load_ahead(_: Any, array: Any, start: Any) -> Any:
-    """As `load`, for a caller that ignores the lanes that it has no use for."""
+def load(_: Any, array: Any, start: Any) -> Any:
+    """`array[start : start + WIDTH]`, which must all lie within the array.
+
+    The array is contiguous, of floats or signed integers, and counts as flattened.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _contiguous(builder, _flat(context, builder, signature, args, 0), args[1])
+        address = _address(builder, _flat(context, builder, signature, args, 0), args[1])
+        return _widened(builder, builder.load(address, align=1))
+
+    return _LANES(array, types.int64), generate
+
+
+@_intrinsic
+def load_near_end(_: Any, array: Any, start: Any) -> Any:
+    """As `load`. Past the array's end, its last element is repeated."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, start = _flat(context, builder, signature, args, 0), args[1]
+        fits = builder.icmp_signed("<=", builder.add(start, start.type(WIDTH)), array.nitems)
+        with builder.if_else(fits, likely=True) as (inside, at_the_end):
+            with inside:
+                whole = builder.load(_address(builder, array, start), align=1), builder.block
+            with at_the_end:
+                part = _up_to_the_end(builder, array, start), builder.block
+        vector = builder.phi(whole[0].type)
+        vector.add_incoming(*whole)
+        vector.add_incoming(*part)
+        return _widened(builder, vector)
 
     return _LANES(array, types.int64), generate
 
@@ -124,26 +123,21 @@ def store(_: Any, array: Any, start: Any, values: Any) -> Any:
     """Set `array[start : start + WIDTH]`, which must all lie within that float64 array."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = builder.gep(_flat(context, builder, signature, args, 0).data, [args[1]])
-        builder.store(args[2], builder.bitcast(address, _VECTOR.as_pointer()), align=1)
+        address = _address(builder, _flat(context, builder, signature, args, 0), args[1])
+        builder.store(args[2], address, align=1)
 
-    return types.void(types.float64[::1], types.int64, _LANES), generate
+    return types.void(array, types.int64, _LANES), generate
 
 
 @_intrinsic
-def gather(_: Any, array: Any, indices: Any, start: Any, stop: Any) -> Any:
-    """As `load`, of `array[indices[start:stop]]`. The indices are uint32."""
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a × b + c, in one step where the processor has it."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array, indices = (_flat(context, builder, signature, args, k) for k in (0, 1))
-        places = [
-            builder.zext(builder.load(builder.gep(indices.data, [at])), at.type)
-            for at in _up_to(builder, *args[2:])
-        ]
-        values = _widened(builder, _scattered(builder, array.data, places))
-        return _until(builder, values, *args[2:])
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{WIDTH}f64"
+        return builder.call(_cgutils.get_or_insert_function(builder.module, kind, name), args)
 
-    return _LANES(array, indices, types.int64, types.int64), generate
+    return _LANES(_LANES, _LANES, _LANES), generate
 
 
 @_intrinsic
@@ -155,6 +149,47 @@ def where_known(_: Any, values: Any, other: Any) -> Any:
         return builder.select(known, args[1], ir.Constant(_VECTOR, None))
 
     return _LANES(_LANES, _LANES), generate
+
+
+@_intrinsic
+def where_above(_: Any, values: Any, limit: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes where `values` > `limit`."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args[:2]), *args[2:])
+
+    return _LANES(_LANES, _LANES, _LANES, _LANES), generate
+
+
+@_intrinsic
+def bits_above(_: Any, values: Any, limit: Any) -> Any:
+    """A number with bit k set if `values` > `limit` in lane k."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(WIDTH))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.uint64(_LANES, _LANES), generate
+
+
+@_intrinsic
+def list_bits(_: Any, places: Any, count: Any, bits: Any, first: Any) -> Any:
+    """Append `first` + k to `places[:count]` for each bit k, and return the new count.
+
+    `places` is uint32, with `WIDTH` to spare. There is no branch to mispredict.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        table = context.make_constant_array(builder, _PLACES_TYPE, _PLACES)
+        table = context.make_array(_PLACES_TYPE)(context, builder, table)
+        row = _address(builder, table, builder.mul(args[2], args[2].type(WIDTH)))
+        found = builder.zext(builder.load(row, align=1), ir.VectorType(_INDEX, WIDTH))
+        found = builder.add(found, _splat(builder, builder.trunc(args[3], _INDEX)))
+        address = _address(builder, _flat(context, builder, signature, args, 0), args[1])
+        builder.store(found, address, align=1)
+        return builder.add(args[1], builder.ctpop(args[2]))
+
+    return types.uint64(types.uint32[::1], types.uint64, types.uint64, types.int64), generate
 
 
 @_numba.intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]

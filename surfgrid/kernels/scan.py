@@ -1,101 +1,33 @@
 """Exact overlap of polygons with pixels, by scan conversion.
 
-Each edge leaves its signed area in the pixels that it crosses, and a running sum along a row is
+Each edge leaves its signed area in the pixels that it crosses, and a running sum up a column is
 then each pixel's coverage. Columns are one unit of u wide; rows lie between `row_edges` in v.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from surfgrid.arrays import Floats, Integers
+from surfgrid.arrays import Floats, Integers, Mask
 from surfgrid.kernels.jit import kernel
+from surfgrid.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    bits_above,
+    counting,
+    greater,
+    lesser,
+    load,
+    multiply_add,
+    spread,
+    store,
+    where_above,
+)
 
 # A smaller part of a pixel, or of a cell if that is smaller, is rounding in the coordinates.
 SLIVER = 1e-9
 # Unsigned indices spare numba's check for negative ones, and mix only with their like.
-ZERO, ONE, TWO = np.uint64(0), np.uint64(1), np.uint64(2)
-
-
-@kernel
-def ring_areas(first: Integers, u: Floats, v: Floats) -> Floats:
-    """The signed area of each closed ring; positive if it runs anticlockwise."""
-    areas = np.zeros(first.size - 1)
-    for ring in range(areas.size):
-        start, twice = first[ring], 0.0
-        for k in range(start, first[ring + 1] - 1):
-            twice += (u[k] + u[k + 1] - 2 * u[start]) * (v[k + 1] - v[k])
-        areas[ring] = 0.5 * twice
-    return areas
-
-
-@kernel
-def _row_of(row_edges: Floats, v: float, guess: int) -> int:
-    """The row that holds `v`, or the nearest. Neighbouring rings make good guesses."""
-    low, high, stride = guess, guess + 1, 16
-    last = row_edges.size - 1
-    while low > 0 and row_edges[low] > v:
-        low, high, stride = max(low - stride, 0), low, 2 * stride
-    while high < last and row_edges[high] <= v:
-        low, high, stride = high, min(high + stride, last), 2 * stride
-    while high - low > 1:
-        middle = (low + high) >> 1
-        if row_edges[middle] <= v:
-            low = middle
-        else:
-            high = middle
-    return low
-
-
-@kernel
-def cut_into_pieces(
-    first: Integers,
-    u: Floats,
-    v: Floats,
-    row_edges: Floats,
-    columns: int,
-    period: float,
-    block_shape: tuple[int, int],
-) -> Integers:
-    """Where each ring's bounding box meets each block of pixels.
-
-    A row of the result is a piece: block number, ring, whole turns of `period` to take from u,
-    then first row, row stop, first column and column stop.
-    """
-    height, width = block_shape
-    blocks_across = (columns + width - 1) // width
-    pieces = np.empty((2 * first.size, 7), np.int64)
-    n = bottom = top = 0
-    for ring in range(first.size - 1):
-        west, east, south, north = np.inf, -np.inf, np.inf, -np.inf
-        for k in range(first[ring], first[ring + 1]):
-            west, east = min(west, u[k]), max(east, u[k])
-            south, north = min(south, v[k]), max(north, v[k])
-        if not (north > row_edges[0] and south < row_edges[-1]):
-            continue
-        bottom, top = _row_of(row_edges, south, bottom), _row_of(row_edges, north, top)
-        stop = top + 1 if row_edges[top] < north else top
-        turns = range(1)
-        if period > 0:
-            turns = range(math.floor(west / period), math.floor(east / period) + 1)
-        for turn in turns:
-            left = math.floor(min(max(west - turn * period, 0), columns))
-            right = math.ceil(min(max(east - turn * period, 0), columns))
-            if left >= right:
-                continue
-            for j in range(bottom // height, (stop - 1) // height + 1):
-                for i in range(left // width, (right - 1) // width + 1):
-                    if n == pieces.shape[0]:
-                        pieces = np.concatenate((pieces, pieces))
-                    pieces[n, 0], pieces[n, 1], pieces[n, 2] = j * blocks_across + i, ring, turn
-                    pieces[n, 3], pieces[n, 4] = (
-                        max(bottom, j * height),
-                        min(stop, (j + 1) * height),
-                    )
-                    pieces[n, 5], pieces[n, 6] = max(left, i * width), min(right, (i + 1) * width)
-                    n += 1
-    return pieces[:n]
+ONE = np.uint64(1)
 
 
 @kernel
@@ -107,31 +39,38 @@ def scan_pieces(
     period: float,
     window: tuple[int, int, int],
     deposit: Floats,
-    runs: tuple[Integers, Integers, Floats],
+    strips: tuple[Integers, Floats],
+    stood_for: Mask,
 ) -> Integers:
-    """Write each piece's runs of equally covered pixels, and return where each piece's begin.
+    """Write each piece's strips of `WIDTH` pixels, and return where each piece's begin.
 
-    A run is (offset, length, weight): its place in the flattened `window` (first row, first
-    column, width), and each of its pixels' share of the cell. Single pixels come first.
-    `cell_area` is by ring. `deposit`
-    is zeroed scratch space for one block with two more columns, and is left zeroed.
+    A strip has an offset in the flattened `window` (first row, first column, width), and weights:
+    each pixel's share of the cell. `cell_area` is by ring. `deposit` is zeroed scratch space for
+    the largest piece in whole strips with one more row, and is left zeroed. The window's first
+    pixel gets the whole weight of a piece that it has `stood_for`.
     """
     ring_first, u, v = rings
     first = np.zeros(pieces.shape[0] + 1, np.int64)
-    tallest = 0
+    highest = window[0]
     for p in range(pieces.shape[0]):
-        tallest = max(tallest, pieces[p, 4] - pieces[p, 3])
-    touched, inside = np.empty((tallest, 4), np.uint64), np.empty(tallest)
+        highest = max(highest, pieces[p, 4])
+    edges = row_edges[window[0] : highest + 1]
+    per_height = 1 / (edges[1:] - edges[:-1])
     for p in range(pieces.shape[0]):
-        ring, turns, bottom, top, left, right = pieces[p, 1:]
-        edges, share = row_edges[bottom : top + 1], 1 / cell_area[ring]
-        vertices = slice(ring_first[ring], ring_first[ring + 1])
-        origin, columns = turns * period + left, np.uint64(right - left)
-        _deposit_ring(u[vertices], v[vertices], origin, edges, columns, share, deposit, touched)
-        corner = np.uint64((bottom - window[0]) * window[2] + left - window[1])
-        first[p + 1] = _sweep_rows(
-            deposit, touched, inside, edges, columns, share, corner, window[2], runs, first[p]
-        )
+        if stood_for[p]:
+            strips[0][first[p]], first[p + 1] = 0, first[p] + 1
+            store(strips[1], first[p] * WIDTH, greater(spread(1.0) - counting(), spread(0.0)))
+            continue
+        ring, left, columns = pieces[p, 1], pieces[p, 5], pieces[p, 6] - pieces[p, 5]
+        bottom, top = pieces[p, 3] - window[0], pieces[p, 4] - window[0]
+        _deposit_ring(
+            u, v, ring_first[ring], ring_first[ring + 1], pieces[p, 2] * period + left,
+            edges, per_height, bottom, top, columns, deposit,
+        )  # fmt: skip
+        first[p + 1] = _sweep_upwards(
+            deposit, edges, bottom, top, columns, 1 / cell_area[ring],
+            left - window[1], window[2], strips[0], strips[1], first[p],
+        )  # fmt: skip
     return first
 
 
@@ -139,110 +78,117 @@ def scan_pieces(
 def _deposit_ring(
     u: Floats,
     v: Floats,
+    start: int,
+    stop: int,
     origin: float,
     edges: Floats,
-    columns: Any,
-    share: float,
+    per_height: Floats,
+    bottom: int,
+    top: int,
+    columns: int,
     deposit: Floats,
-    touched: Integers,
 ) -> None:
-    """Add each edge's signed area to `deposit`, as the change in coverage from pixel to pixel.
-
-    `touched` gets, by row, the start and stop of the columns that falling edges cross, and then
-    those of the rising edges.
-    """
-    stride, width = columns + TWO, float(columns)
-    for r in range(edges.size - 1):
-        touched[r, 0] = touched[r, 2] = stride
-        touched[r, 1] = touched[r, 3] = 0
-    row = ZERO
-    for k in range(u.size - 1):
-        u0, v0, u1, v1 = u[k] - origin, v[k], u[k + 1] - origin, v[k + 1]
-        sign, side = (-share, TWO) if v1 > v0 else (share, ZERO)
-        if v1 < v0:
-            u0, v0, u1, v1 = u1, v1, u0, v0
-        low, high = max(v0, edges[0]), min(v1, edges[-1])
-        if low >= high:
+    """Add to `deposit` how each edge changes the coverage from one row to the next."""
+    stride, width = (columns + WIDTH - 1) // WIDTH * WIDTH, float(columns)
+    south, north, zero = edges[np.uint64(bottom)], edges[np.uint64(top)], spread(0.0)
+    rows_per_v, last = (top - bottom) / (north - south), float(top - bottom - 1)
+    for k in range(np.uint64(start), np.uint64(stop - 1)):
+        u0, v0, u1, v1 = u[k] - origin, v[k], u[k + ONE] - origin, v[k + ONE]
+        west, east = max(min(u0, u1), 0.0), min(max(u0, u1), width)
+        if west >= east:
             continue
-        slope = (u1 - u0) / (v1 - v0)
-        per_column = sign / abs(slope)
-        overhangs = min(u0, u1) < 1e-6 or max(u0, u1) > width - 1e-6
-        while edges[row] > low:
-            row -= ONE
-        while edges[row + ONE] <= low:
-            row += ONE
-        entry = u0 + (low - v0) * slope
-        while True:
-            top = edges[row + ONE] if edges[row + ONE] < high else high
-            leave, rise, at = u0 + (top - v0) * slope, sign * (top - low), row * stride
-            west, east = (entry, leave) if entry < leave else (leave, entry)
-            if overhangs:
-                # West of the piece counts in full at its first column; east of it, not at all.
-                if west < 0:
-                    outside = rise if east <= 0 else -west * per_column
-                    deposit[at] += outside
-                    rise -= outside
-                west, east = min(max(west, 0.0), width), min(max(east, 0.0), width)
-            c, last, x = np.uint64(int(west)), np.uint64(int(east)), float(int(west))
-            touched[row, side] = min(touched[row, side], c)
-            touched[row, side + ONE] = max(touched[row, side + ONE], last + ONE)
-            carried = 0.0
-            while c < last:
-                part = (x + 1 - west) * per_column
-                spill = part * 0.5 * (1 + west - x)
-                deposit[at + c] += part - spill + carried
-                carried, rise, c, x, west = spill, rise - part, c + ONE, x + 1, x + 1
-            spill = rise * (0.5 * (west + east) - x)
-            deposit[at + c] += rise - spill + carried
-            deposit[at + c + ONE] += spill
-            if top >= high:
-                break
-            low, entry, row = top, leave, row + ONE
+        low, high = min(v0, v1), max(v0, v1)
+        # Rows are nearly even, so this guess seldom needs mending.
+        row = bottom + int(min(max((low - south) * rows_per_v, 0.0), last))
+        while row > bottom and edges[np.uint64(row)] > low:
+            row -= 1
+        slope = (v1 - v0) / (u1 - u0)
+        sign = math.copysign(1.0, u1 - u0)
+        half_run = spread(sign * 0.5 / max(abs(slope), 1e-200))
+        high, column = min(high, north), int(west) & -WIDTH
+        while column < east:
+            x = spread(float(column)) + counting()
+            a = lesser(greater(x, spread(west)), spread(east))
+            b = lesser(greater(x + spread(1.0), spread(west)), spread(east))
+            lowest = lesser(
+                multiply_add(a - spread(u0), spread(slope), spread(v0)),
+                multiply_add(b - spread(u0), spread(slope), spread(v0)),
+            )
+            rise, across = (b - a) * spread(abs(slope)), (b - a) * spread(sign)
+            at, covered = (row - bottom) * stride + column, zero
+            below = _area_under(edges[np.uint64(row)], lowest, rise, across, half_run)
+            r = np.uint64(row)
+            while True:
+                level = edges[r + ONE]
+                above = _area_under(level, lowest, rise, across, half_run)
+                now = (above - below) * spread(per_height[r])
+                store(deposit, at, load(deposit, at) + (now - covered))
+                at, covered, below, r = at + stride, now, above, r + ONE
+                if not level < high:
+                    break
+            store(deposit, at, load(deposit, at) + (across - covered))
+            column += WIDTH
 
 
 @kernel
-def _sweep_rows(
-    deposit: Floats,
-    touched: Integers,
-    inside: Floats,
-    edges: Floats,
-    columns: Any,
-    share: float,
-    corner: Any,
-    window_width: int,
-    runs: tuple[Integers, Integers, Floats],
-    start: int,
-) -> Any:
-    """Sum and clear `deposit` along each row, write runs from `start`, and return where they end.
+def _area_under(level: float, lowest: Lanes, rise: Lanes, across: Lanes, half_run: Lanes) -> Lanes:
+    """By column, between an edge and a `level` above it: a triangle, and a rectangle on top."""
+    height = greater(spread(0.0), spread(level) - lowest)
+    sloping = lesser(height, rise)
+    return multiply_add(sloping * half_run, sloping, across * (height - sloping))
 
-    No edge lies between a row's falling and rising ones, so that stretch is one run.
-    """
-    offset, length, weight = runs
-    n, pixel, rows = np.uint64(start), corner, np.uint64(edges.size - 1)
-    for r in range(rows):
-        at = r * (columns + TWO)
-        sliver = SLIVER * min((edges[r + ONE] - edges[r]) * share, 1.0)
-        stop = min(max(touched[r, 1], touched[r, 3]), columns)
-        run_start, run_stop = min(touched[r, 1], stop), min(touched[r, 2], stop)
-        if run_start + ONE >= run_stop:
-            run_start = run_stop = stop
-        covered = 0.0
-        for c in range(min(touched[r, 0], touched[r, 2]), run_start):
-            covered += deposit[at + c]
-            deposit[at + c], offset[n], weight[n] = 0.0, pixel + c, covered
-            n += np.uint64(covered > sliver)
-        covered += deposit[at + run_start]
-        deposit[at + run_start], inside[r] = 0.0, covered if covered > sliver else 0.0
-        for c in range(run_stop, stop):
-            covered += deposit[at + c]
-            deposit[at + c], offset[n], weight[n] = 0.0, pixel + c, covered
-            n += np.uint64(covered > sliver)
-        deposit[at + stop] = deposit[at + stop + ONE] = 0.0
-        touched[r, 0], touched[r, 1] = pixel + run_start, run_stop - run_start
-        pixel += np.uint64(window_width)
-    for k in range(np.uint64(start), n):
-        length[k] = 1
-    for r in range(rows):
-        offset[n], length[n], weight[n] = touched[r, 0], touched[r, 1], inside[r]
-        n += np.uint64((touched[r, 1] > 0) & (inside[r] > 0))
+
+@kernel
+def _sweep_upwards(
+    deposit: Floats,
+    edges: Floats,
+    bottom: int,
+    top: int,
+    columns: int,
+    share: float,
+    left: int,
+    window_width: int,
+    offset: Integers,
+    weight: Floats,
+    start: int,
+) -> int:
+    """Sum and clear `deposit` up each column, write strips from `start`, and return their end."""
+    stride = (columns + WIDTH - 1) // WIDTH * WIDTH
+    n, at, zero = start, 0, spread(0.0)
+    for r in range(np.uint64(bottom), np.uint64(top)):
+        whole = (edges[r + ONE] - edges[r]) * share
+        sliver, pixel = spread(SLIVER * min(whole, 1.0)), np.int64(r) * window_width + left
+        for column in range(0, stride, WIDTH):
+            covered = load(deposit, at)
+            store(deposit, at, zero)
+            store(deposit, at + stride, load(deposit, at + stride) + covered)
+            found = covered * spread(whole)
+            store(weight, n * WIDTH, where_above(found, sliver, found, zero))
+            offset[np.uint64(n)] = pixel + column
+            n, at = n + (bits_above(found, sliver) != 0), at + WIDTH
+    for column in range(0, stride, WIDTH):
+        store(deposit, at + column, zero)
     return n
+
+
+@kernel
+def gather_into_strips(
+    cells: Integers, pixels: Integers, weights: Floats, window_width: int
+) -> tuple[Integers, Integers, Integers, Floats]:
+    """(cell, first, offset, weight) from single pixels. Those of a cell come one after another."""
+    cell, first = np.empty_like(cells), np.empty(cells.size + 1, np.int64)
+    offset, weight = np.empty(cells.size, np.uint32), np.empty((cells.size, WIDTH))
+    p = n = lane = 0
+    for k in range(cells.size):
+        is_new = k == 0 or cells[k] != cells[k - 1]
+        if is_new:
+            cell[p], first[p], p = cells[k], n, p + 1
+        # Strips stay within a row, or they would depend on the window's width.
+        if is_new or lane or pixels[k] != pixels[k - 1] + 1 or pixels[k] % window_width == 0:
+            store(weight, n * WIDTH, spread(0.0))
+            offset[n], n, lane = pixels[k], n + 1, 0
+        else:
+            lane = 1
+        weight[n - 1, lane] = weights[k]
+    first[p] = n
+    return cell[:p], first[: p + 1], offset[:n], weight[:n]

@@ -1,4 +1,4 @@
-"""Add a block's pixels to their cells' sums, along runs of equal weight.
+"""Add a block's pixels to their cells' sums, a strip of weights at a time.
 
 Pixels come flattened. Indices are unsigned where it counts, which spares numba's check for
 negative ones.
@@ -11,163 +11,193 @@ import numpy as np
 from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.kernels import lanes
 from surfgrid.kernels.jit import kernel
-from surfgrid.kernels.lanes import WIDTH, Lanes, gather, load, load_ahead, spread, where_known
+from surfgrid.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    bits_above,
+    list_bits,
+    load,
+    load_near_end,
+    multiply_add,
+    spread,
+    store,
+    where_above,
+    where_known,
+)
 
-NO_STRETCH = np.zeros((3, 0))
+_STEP = np.uint64(WIDTH)
+_FEW_STRIPS = 4
 
 
-class Runs(NamedTuple):
-    """Piece `p` belongs to `cell[p]`, and has the runs from `first[p]` up to `first[p + 1]`.
+class Strips(NamedTuple):
+    """Piece `p` belongs to `cell[p]`, and has the strips from `first[p]` up to `first[p + 1]`.
 
-    A piece's single pixels come before its longer runs.
+    A strip is `WIDTH` pixels from `offset`. Those that weigh nothing may lie beyond the block.
     """
 
     cell: Integers
     first: Integers
     offset: Integers
-    length: Integers
     weight: Floats
-    """Each pixel's share of the cell."""
+    """(strip, pixel): its share of the cell."""
 
 
 @kernel
-def add_weights(runs: Runs, total: Floats) -> None:
-    for p in range(runs.cell.size):
-        for k in range(runs.first[p], runs.first[p + 1]):
-            total[runs.cell[p]] += runs.weight[k] * runs.length[k]
-
-
-@kernel
-def reweighted(runs: Runs, factor: Floats, chosen: Mask) -> Runs:
-    """The `chosen` pieces as single pixels, each weight multiplied by its pixel's `factor`."""
-    count = 0
-    for k in range(runs.first[-1]):
-        count += runs.length[k]
-    first = np.zeros(runs.first.size, np.int64)
-    offset, length, weight = np.empty(count, np.uint32), np.ones(count, np.uint32), np.empty(count)
-    n = 0
-    for p in range(runs.cell.size):
-        for k in range(runs.first[p], runs.first[p + 1]):
-            if not chosen[p]:
-                offset[n], length[n], weight[n] = runs.offset[k], runs.length[k], runs.weight[k]
-                n += 1
-                continue
-            for pixel in range(runs.offset[k], runs.offset[k] + runs.length[k]):
-                if factor[pixel] > 0:
-                    offset[n], weight[n] = pixel, runs.weight[k] * factor[pixel]
-                    n += 1
-        first[p + 1] = n
-    return Runs(runs.cell, first, offset[:n], length[:n], weight[:n])
-
-
-@kernel
-def _after_singles(length: Integers, first: int, stop: int) -> int:
-    while stop > first and length[stop - 1] > 1:
-        stop -= 1
-    return stop
-
-
-@kernel
-def add_classes(
-    runs: Runs, codes: Integers, counted: Integers, column: Integers, sums: Floats
-) -> None:
-    """Add the weight of the pixels with each code in `counted` to `sums[cell, column[code]]`."""
-    # Neighbours mostly share a class, and each addition to one place waits for the one before.
-    # Four tallies of integers keep that wait short.
-    cell, first, offset, length, weight = runs
-    unit, one, two, three = 2.0**56, np.uint64(1), np.uint64(2), np.uint64(3)
-    a, b, c, d = np.zeros((4, 256**codes.itemsize + 8), np.int64)
+def add_weights(strips: Strips, total: Floats) -> None:
+    cell, first, _, weight = strips
     for p in range(cell.size):
-        k, stop = np.uint64(first[p]), np.uint64(first[p + 1])
-        while k + one < stop and length[k] + length[k + one] == 2:
-            a[codes[offset[k]]] += np.int64(weight[k] * unit)
-            b[codes[offset[k + one]]] += np.int64(weight[k + one] * unit)
-            k += two
-        for run in range(k, stop):
-            share, pixel = np.int64(weight[run] * unit), np.uint64(offset[run])
-            last = pixel + np.uint64(length[run]) - one
-            while pixel <= last:
-                a[codes[pixel]] += share
-                b[codes[min(pixel + one, last)]] += share * (pixel + one <= last)
-                c[codes[min(pixel + two, last)]] += share * (pixel + two <= last)
-                d[codes[min(pixel + three, last)]] += share * (pixel + three <= last)
-                pixel += two + two
-        for code in counted:
-            sums[cell[p], column[code]] += (a[code] + b[code] + c[code] + d[code]) * (1 / unit)
-            a[code] = b[code] = c[code] = d[code] = 0
+        covered = spread(0.0)
+        for k in range(first[p], first[p + 1]):
+            covered += load(weight, k * WIDTH)
+        total[cell[p]] += lanes.total(covered)
 
 
 @kernel
-def add_map(runs: Runs, values: Floats, sums: Floats, valid: Floats) -> None:
+def reweighted(strips: Strips, factor: Floats, chosen: Mask) -> Strips:
+    """With each weight of the `chosen` pieces multiplied by its pixel's `factor`, if positive."""
+    cell, first, offset, weight = strips
+    changed, zero = weight[: first[-1]].copy(), spread(0.0)
+    for p in np.flatnonzero(chosen):
+        for k in range(first[p], first[p + 1]):
+            found = load(weight, k * WIDTH) * load_near_end(factor, offset[k])
+            store(changed, k * WIDTH, where_above(found, zero, found, zero))
+    return Strips(cell, first, offset, changed)
+
+
+@kernel
+def pixels_of(strips: Strips, chosen: Mask, size: int) -> Mask:
+    """Which of a block's pixels weigh in the `chosen` pieces."""
+    pixels = np.zeros(size, np.bool_)
+    for p in np.flatnonzero(chosen):
+        for k in range(strips.first[p], strips.first[p + 1]):
+            for lane in range(WIDTH):
+                if strips.weight[k, lane] > 0:
+                    pixels[strips.offset[k] + lane] = True
+    return pixels
+
+
+@kernel
+def add_classes(strips: Strips, codes: Integers, column: Integers, sums: Floats) -> None:
+    """Add each pixel's weight to `sums[cell, column[code]]`. What column 0 gets is undefined."""
+    cell, first, offset, weight = strips
+    counted, last = np.flatnonzero(column).astype(np.uint32), np.uint64(codes.size - 1)
+    # Neighbours mostly share a class, and each addition to one place waits for the one before.
+    # So each place in a strip has its own tally.
+    tally, weights = np.zeros(column.size * WIDTH), weight.reshape(-1)
+    for p in range(cell.size):
+        start, stop, at = np.uint64(first[p]), np.uint64(first[p + 1]), np.uint64(cell[p])
+        if stop - start <= _FEW_STRIPS:
+            for k in range(start, stop):
+                for lane in range(_STEP):
+                    code = codes[min(offset[k] + lane, last)]
+                    sums[at, column[code]] += weights[k * _STEP + lane]
+            continue
+        for k in range(start, stop):
+            pixel = np.uint64(offset[k])
+            if pixel + _STEP <= last:
+                for lane in range(_STEP):
+                    tally[codes[pixel + lane] * _STEP + lane] += weights[k * _STEP + lane]
+            else:
+                for lane in range(min(last - pixel + np.uint64(1), _STEP)):
+                    tally[codes[pixel + lane] * _STEP + lane] += weights[k * _STEP + lane]
+        for code in counted:
+            sums[at, column[code]] += lanes.total(load(tally, code * WIDTH))
+            store(tally, code * WIDTH, spread(0.0))
+
+
+@kernel
+def _weighed(x: Lanes, w: Lanes) -> tuple[Lanes, Lanes]:
+    """Values and weights, both 0 where the value is NaN or has no weight."""
+    w = where_known(x, w)
+    return where_above(w, spread(0.0), x, spread(0.0)), w
+
+
+@kernel
+def add_map(strips: Strips, values: Floats, sums: Floats, valid: Floats) -> None:
     """Add one value a pixel to `sums`, and its weight to `valid`, leaving out NaN."""
-    cell, first, offset, length, weight = runs
+    cell, first, offset, weight = strips
     for p in range(cell.size):
         covered = total = spread(0.0)
-        long = _after_singles(length, first[p], first[p + 1])
-        for k in range(first[p], long, WIDTH):
-            x, w = gather(values, offset, k, long), load(weight, k, long)
-            covered, total = covered + where_known(x, w), total + where_known(x, w * x)
-        for k in range(long, first[p + 1]):
-            w, stop = spread(weight[k]), offset[k] + length[k]
-            for pixel in range(offset[k], stop, WIDTH):
-                x = load(values, pixel, stop)
-                covered, total = covered + where_known(x, w), total + where_known(x, w * x)
+        for k in range(np.uint64(first[p]), np.uint64(first[p + 1])):
+            x, w = _weighed(load_near_end(values, offset[k]), load(weight, k * _STEP))
+            covered, total = covered + w, total + w * x
         sums[cell[p]] += lanes.total(total)
         valid[cell[p]] += lanes.total(covered)
 
 
 @kernel
-def add_values(
-    runs: Runs, values: Array, nodata: float, stretch: Floats, sums: Floats, valid: Floats
-) -> None:
+def add_values(strips: Strips, values: Array, stretch: Floats, sums: Floats, valid: Floats) -> None:
     """Add `values` (pixel, channel) to `sums` (cell, channel), and their weight to `valid`.
 
-    A pixel is left out if its first channel is NaN or `nodata`. If `stretch` is not empty, it
-    has each pixel's (origin, gain, base): (value - origin) × gain + base is added, unless NaN.
+    `stretch` has each pixel's (origin, gain, base), and (value - origin) × gain + base is added.
+    A pixel is left out if its base is NaN.
     """
-    cell, first, offset, length, weight = runs
-    channels, flat, held = values.shape[1], values.reshape(-1), np.empty(5 * WIDTH)
+    cell, first, offset, weight = strips
+    origin, gain, base = stretch[0], stretch[1], stretch[2]
+    channels, flat, held = np.uint64(values.shape[1]), values.reshape(-1), np.empty(5 * WIDTH)
+    most = (np.diff(first).max() + 1) * WIDTH if cell.size else 0
+    places, factor, zero = np.empty(most, np.uint32), np.empty(most), spread(0.0)
     for p in range(cell.size):
-        covered = bases = 0.0
+        start, count = np.uint64(first[p]), np.uint64(0)
+        covered = bases = zero
+        for k in range(start, np.uint64(first[p + 1])):
+            x, w = _weighed(load_near_end(base, offset[k]), load(weight, k * _STEP))
+            covered, bases = covered + w, bases + w * x
+            store(factor, (k - start) * _STEP, w * load_near_end(gain, offset[k]))
+            count = list_bits(places, count, bits_above(w, zero), (k - start) * _STEP)
+        valid[cell[p]] += lanes.total(covered)
+        constant, row = lanes.total(bases), sums[cell[p]]
         # Forty channels at a time stay in registers for the whole piece.
-        for group in range(0, channels, 5 * WIDTH):
-            a = b = c = d = e = spread(0.0)
-            covered = bases = 0.0
-            for k in range(np.uint64(first[p]), np.uint64(first[p + 1])):
-                pixel = np.uint64(offset[k])
-                for _ in range(length[k]):
-                    at, lead = np.int64(pixel) * channels + group, np.float64(values[pixel, 0])
-                    origin, gain, base = 0.0, 1.0, 0.0
-                    if stretch.size:
-                        origin, gain, base = stretch[0, pixel], stretch[1, pixel], stretch[2, pixel]
-                    pixel += np.uint64(1)
-                    if np.isnan(lead + base) or lead == nodata:
-                        continue
-                    covered, bases = covered + weight[k], bases + weight[k] * base
-                    w, zero = spread(weight[k] * gain), spread(origin)
-                    a += w * (load_ahead(flat, at) - zero)
-                    b += w * (load_ahead(flat, at + WIDTH) - zero)
-                    c += w * (load_ahead(flat, at + 2 * WIDTH) - zero)
-                    d += w * (load_ahead(flat, at + 3 * WIDTH) - zero)
-                    e += w * (load_ahead(flat, at + 4 * WIDTH) - zero)
+        for group in range(0, values.shape[1] if count else 0, 5 * WIDTH):
+            a = b = c = d = e = zero
+            for n in range(count):
+                place = np.uint64(places[n])
+                pixel = offset[start + place // _STEP] + place % _STEP
+                at = np.int64(pixel * channels) + group
+                w, low = spread(factor[place]), spread(origin[pixel])
+                if at + 5 * WIDTH <= flat.size:
+                    a = multiply_add(w, load(flat, at) - low, a)
+                    b = multiply_add(w, load(flat, at + WIDTH) - low, b)
+                    c = multiply_add(w, load(flat, at + 2 * WIDTH) - low, c)
+                    d = multiply_add(w, load(flat, at + 3 * WIDTH) - low, d)
+                    e = multiply_add(w, load(flat, at + 4 * WIDTH) - low, e)
+                else:
+                    a = multiply_add(w, load_near_end(flat, at) - low, a)
+                    b = multiply_add(w, load_near_end(flat, at + WIDTH) - low, b)
+                    c = multiply_add(w, load_near_end(flat, at + 2 * WIDTH) - low, c)
+                    d = multiply_add(w, load_near_end(flat, at + 3 * WIDTH) - low, d)
+                    e = multiply_add(w, load_near_end(flat, at + 4 * WIDTH) - low, e)
             for part, total in enumerate((a, b, c, d, e)):
-                lanes.store(held, part * WIDTH, total)
-            for channel in range(min(channels - group, 5 * WIDTH)):
-                sums[cell[p], group + channel] += held[channel] + bases
-        valid[cell[p]] += covered
+                store(held, part * WIDTH, total)
+            for channel in range(np.uint64(min(values.shape[1] - group, 5 * WIDTH))):
+                row[np.uint64(group) + channel] += held[channel] + constant
+
+
+@kernel
+def no_stretch(values: Array, nodata: float) -> Floats:
+    """A `stretch` that only leaves out the pixels whose first channel is NaN or `nodata`."""
+    stretch = np.empty((3, len(values)))
+    for pixel in range(len(values)):
+        lead = np.float64(values[pixel, 0])
+        stretch[0, pixel], stretch[1, pixel] = 0.0, 1.0
+        stretch[2, pixel] = 0.0 if (lead == lead) & (lead != nodata) else np.nan
+    return stretch
 
 
 @kernel
 def add_values_by_mix(
-    runs: Runs, values: Floats, mix: Integers, sums: Floats, valid: Floats
+    strips: Strips, values: Floats, mix: Integers, sums: Floats, valid: Floats
 ) -> None:
-    """As `add_values`, into `sums` (cell, mix, channel) and `valid` (cell, mix)."""
-    for p in range(runs.cell.size):
-        cell = runs.cell[p]
-        for k in range(np.uint64(runs.first[p]), np.uint64(runs.first[p + 1])):
-            weight, start = runs.weight[k], np.uint64(runs.offset[k])
-            for pixel in range(start, start + np.uint64(runs.length[k])):
-                if not np.isnan(values[pixel, 0]):
+    """Add `values` (pixel, channel) to `sums` (cell, mix, channel), and their weight to `valid`.
+
+    A pixel is left out if its first channel is NaN.
+    """
+    for p in range(strips.cell.size):
+        cell = strips.cell[p]
+        for k in range(np.uint64(strips.first[p]), np.uint64(strips.first[p + 1])):
+            for lane in range(_STEP):
+                weight, pixel = strips.weight[k, lane], strips.offset[k] + lane
+                if weight > 0 and not np.isnan(values[pixel, 0]):
                     kind = mix[pixel]
                     valid[cell, kind] += weight
                     for c in range(values.shape[1]):
@@ -178,80 +208,56 @@ MOMENTS = ("weight", "reference", "sum", "squares", "minimum", "maximum")
 
 
 @kernel
-def add_moments(runs: Runs, values: Floats, sums: Floats) -> None:
+def add_moments(strips: Strips, values: Floats, sums: Floats) -> None:
     """Add to `sums` (cell, MOMENTS), leaving out NaN.
 
     Values count from the cell's first one, so that a high plateau loses no digits of variance.
     """
-    cell, first, offset, length, weight = runs
+    cell, first, offset, weight = strips
     for p in range(cell.size):
-        row = sums[cell[p]]
-        if row[0] == 0:
-            row[1] = row[4] = row[5] = _first_value(runs, p, values)
-        if np.isnan(row[1]):
+        at = cell[p]
+        if sums[at, 0] == 0:
+            found = _first_value(offset, weight, first[p], first[p + 1], values)
+            sums[at, 1] = sums[at, 4] = sums[at, 5] = found
+        if np.isnan(sums[at, 1]):
             continue
-        zero, reference = spread(0.0), spread(row[1])
-        state = zero, zero, zero, spread(row[4]), spread(row[5])
-        long = _after_singles(length, first[p], first[p + 1])
-        for k in range(first[p], long, WIDTH):
-            x, w = gather(values, offset, k, long), load(weight, k, long)
-            state = _with_moments(state, x, w, reference)
-        for k in range(long, first[p + 1]):
-            w, stop = spread(weight[k]), offset[k] + length[k]
-            for pixel in range(offset[k], stop, WIDTH):
-                state = _with_moments(state, load(values, pixel, stop), w, reference)
-        row[0] += lanes.total(state[0])
-        row[2] += lanes.total(state[1])
-        row[3] += lanes.total(state[2])
-        row[4], row[5] = lanes.lowest(state[3]), lanes.highest(state[4])
+        covered = total = squares = zero = spread(0.0)
+        reference, low, high = spread(sums[at, 1]), spread(sums[at, 4]), spread(sums[at, 5])
+        for k in range(np.uint64(first[p]), np.uint64(first[p + 1])):
+            x = load_near_end(values, offset[k])
+            w = where_known(x, load(weight, k * _STEP))
+            x = where_above(w, zero, x, reference)
+            weighted = w * (x - reference)
+            covered, total = covered + w, total + weighted
+            squares += weighted * (x - reference)
+            low, high = lanes.lesser(low, x), lanes.greater(high, x)
+        sums[at, 0] += lanes.total(covered)
+        sums[at, 2] += lanes.total(total)
+        sums[at, 3] += lanes.total(squares)
+        sums[at, 4], sums[at, 5] = lanes.lowest(low), lanes.highest(high)
 
 
 @kernel
-def _first_value(runs: Runs, p: int, values: Floats) -> float:
-    for k in range(runs.first[p], runs.first[p + 1]):
-        for pixel in range(runs.offset[k], runs.offset[k] + runs.length[k]):
-            if not np.isnan(values[pixel]):
-                return float(values[pixel])
+def _first_value(offset: Integers, weight: Floats, start: int, stop: int, values: Floats) -> float:
+    for k in range(start, stop):
+        for lane in range(WIDTH):
+            if weight[k, lane] > 0 and not np.isnan(values[offset[k] + lane]):
+                return float(values[offset[k] + lane])
     return np.nan
 
 
 @kernel
-def _with_moments(state: Lanes, x: Lanes, w: Lanes, reference: Lanes) -> Lanes:
-    covered, total, squares, low, high = state
-    weighted = w * (x - reference)
-    return (
-        covered + where_known(x, w),
-        total + where_known(x, weighted),
-        squares + where_known(x, weighted * (x - reference)),
-        lanes.lesser(low, x),
-        lanes.greater(high, x),
-    )
-
-
-@kernel
-def add_products(runs: Runs, along_x: Floats, along_y: Floats, sums: Floats) -> None:
-    """Add xx, yy and xy to `sums` (cell, 3)."""
-    cell, first, offset, length, weight = runs
+def add_products(strips: Strips, along_x: Floats, along_y: Floats, sums: Floats) -> None:
+    """Add xx, yy and xy to `sums` (cell, 3). The values are all finite."""
+    cell, first, offset, weight = strips
     for p in range(cell.size):
-        state = spread(0.0), spread(0.0), spread(0.0)
-        long = _after_singles(length, first[p], first[p + 1])
-        for k in range(first[p], long, WIDTH):
-            x, y = gather(along_x, offset, k, long), gather(along_y, offset, k, long)
-            state = _with_products(state, x, y, load(weight, k, long))
-        for k in range(long, first[p + 1]):
-            w, stop = spread(weight[k]), offset[k] + length[k]
-            for pixel in range(offset[k], stop, WIDTH):
-                x, y = load(along_x, pixel, stop), load(along_y, pixel, stop)
-                state = _with_products(state, x, y, w)
-        for c in range(3):
-            sums[cell[p], c] += lanes.total(state[c])
-
-
-@kernel
-def _with_products(state: Lanes, x: Lanes, y: Lanes, w: Lanes) -> Lanes:
-    xx, yy, xy = state
-    wx = w * x
-    return xx + where_known(x, wx * x), yy + where_known(x, w * y * y), xy + where_known(x, wx * y)
+        xx = yy = xy = spread(0.0)
+        for k in range(np.uint64(first[p]), np.uint64(first[p + 1])):
+            x, y = load_near_end(along_x, offset[k]), load_near_end(along_y, offset[k])
+            w = load(weight, k * _STEP)
+            xx, yy, xy = xx + w * x * x, yy + w * y * y, xy + w * x * y
+        for c, products in enumerate((xx, yy, xy)):
+            sums[cell[p], c] += lanes.total(products)
 
 
 @kernel

@@ -22,8 +22,6 @@ from surfgrid.pipeline.relief import CHANNELS, ReliefSums, with_sea_at_zero
 from surfgrid.pipeline.vectors.measuring import measure_tile
 from surfgrid.schemes.needs import ClassPixels, Mean, Pixels
 
-_EACH_MIX = np.arange(256, dtype=np.uint8)
-
 
 def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int]]:
     """Store the tile's means. Returns its cells with no land cover, and pixels decoded by input."""
@@ -128,8 +126,8 @@ class TileInputs:
                 found = self.land_cover.read(rank, pixels)
                 return found.mix if found else None
 
-            mixes = len(self.land_cover.shares)
-            return ClassSums(self._layout("land_cover", rank), window.size, read, _EACH_MIX, mixes)
+            mixes = np.arange(len(self.land_cover.shares), dtype=np.uint16)
+            return ClassSums(self._layout("land_cover", rank), window.size, read, mixes)
 
         return Stack(len(self.readers["land_cover"]), sums, sums)
 

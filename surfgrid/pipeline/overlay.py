@@ -13,7 +13,7 @@ from surfgrid.grids.footprint import Block, bilinear_blocks, overlap_blocks
 from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.grids.outlines import Outlines, trace_outlines
 from surfgrid.grids.plane import PixelPlane, plane_of
-from surfgrid.kernels.sums import Runs, add_weights, reweighted
+from surfgrid.kernels.sums import Strips, add_weights, pixels_of, reweighted
 
 NEGLIGIBLE = 1e-7
 """A share of a cell that float32 cannot tell from rounding."""
@@ -22,9 +22,9 @@ Trace = Callable[[PixelPlane], Outlines]
 """A window's outlines in a source's plane, or other rings that stand in for them."""
 
 
-class FindRuns(Protocol):
-    def __call__(self, is_uniform: bool = False) -> Runs:
-        """A window's runs. If its pixels are all alike, one may stand for a whole cell's."""
+class FindStrips(Protocol):
+    def __call__(self, is_uniform: bool = False) -> Strips:
+        """A window's strips. If its pixels are all alike, one may stand for a whole cell's."""
 
 
 class Sums(ABC):
@@ -35,8 +35,8 @@ class Sums(ABC):
         self.lattice, self.block_shape, self.interpolate = lattice, block_shape, interpolate
 
     @abstractmethod
-    def add(self, window: Window, runs: FindRuns) -> None:
-        """Add a window of pixels. The runs cost time, so an empty window does not ask for them."""
+    def add(self, window: Window, strips: FindStrips) -> None:
+        """Add a window of pixels. Strips cost time, so an empty window does not ask for them."""
 
     @abstractmethod
     def result(self) -> tuple[Floats, Floats]:
@@ -109,31 +109,29 @@ class _Pass:
     def add(self, block: Block) -> None:
         if not self.wanted[block.cells].any():
             return
-        window, true_runs = block.window, None
+        window, true_strips = block.window, None
         if self.is_distorted:
             factors = self.plane.true_area_factors(window).ravel()
-            true_runs = reweighted(block.runs, factors, np.ones(block.cells.size, bool))
-            add_weights(block.runs, self.area_on_map)
-            add_weights(true_runs, self.true_area)
+            true_strips = reweighted(block.strips, factors, np.ones(block.cells.size, bool))
+            add_weights(block.strips, self.area_on_map)
+            add_weights(true_strips, self.true_area)
 
-        def runs(is_uniform: bool = False) -> Runs:
+        def strips(is_uniform: bool = False) -> Strips:
             if is_uniform and not (self.is_distorted or self.masks):
-                return block.uniform_runs()
-            return self._outside_upper_sources(true_runs or block.runs, window)
+                return block.uniform_strips()
+            return self._outside_upper_sources(true_strips or block.strips, window)
 
-        self.sums.add(window, runs)
+        self.sums.add(window, strips)
 
-    def _outside_upper_sources(self, runs: Runs, window: Window) -> Runs:
+    def _outside_upper_sources(self, strips: Strips, window: Window) -> Strips:
         """Weigh each pixel of the partly covered cells by the share of it that is still open."""
-        if not self.masks or not (partly := self.partly_covered[runs.cell]).any():
-            return runs
+        if not self.masks or not (partly := self.partly_covered[strips.cell]).any():
+            return strips
         assert self.stack.presence is not None
-        singles = reweighted(runs, np.ones(window.size), partly)
-        pixels = np.zeros(window.size, bool)
-        pixels[singles.offset[np.repeat(partly, np.diff(singles.first))]] = True
+        pixels = pixels_of(strips, partly, window.size)
         upper = Stack(self.rank, self.stack.presence, self.stack.presence, pixels)
         ((hidden, _),) = overlay([upper], self.sums.lattice, window)
-        return reweighted(runs, np.where(hidden < 1 - 10 * NEGLIGIBLE, 1 - hidden, 0), partly)
+        return reweighted(strips, np.where(hidden < 1 - 10 * NEGLIGIBLE, 1 - hidden, 0), partly)
 
     def result(self) -> tuple[Floats, Floats]:
         with np.errstate(invalid="ignore", divide="ignore"):

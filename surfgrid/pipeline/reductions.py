@@ -9,7 +9,7 @@ from surfgrid.arrays import Array, Floats, Integers
 from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.kernels import sums as kernels
 from surfgrid.kernels.lookup import unpacked
-from surfgrid.pipeline.overlay import NEGLIGIBLE, FindRuns, Sums
+from surfgrid.pipeline.overlay import NEGLIGIBLE, FindStrips, Sums
 from surfgrid.schemes.needs import Pixels
 
 Layout = tuple[Lattice, tuple[int, int], bool]
@@ -25,18 +25,16 @@ class ClassSums(Sums):
         cells: int,
         read: Callable[[Window], Integers | None],
         column: Integers,
-        columns: int,
     ) -> None:
         super().__init__(*layout)
         self._read, self._column = read, column
-        self._counted = np.flatnonzero((column > 0) & (column < columns)).astype(np.uint32)
-        self._sums = np.zeros((cells, columns))
+        self._sums = np.zeros((cells, int(column.max()) + 1))
 
-    def add(self, window: Window, runs: FindRuns) -> None:
+    def add(self, window: Window, strips: FindStrips) -> None:
         if (codes := self._read(window)) is not None:
             codes = codes.ravel()
             is_uniform = codes[0] == codes[-1] and codes.min() == codes.max()
-            kernels.add_classes(runs(is_uniform), codes, self._counted, self._column, self._sums)
+            kernels.add_classes(strips(is_uniform), codes, self._column, self._sums)
 
     def result(self) -> tuple[Floats, Floats]:
         return kernels.normalise_classes(self._sums, NEGLIGIBLE), self._sums
@@ -53,19 +51,19 @@ class MeanSums(Sums):
         self._sums, self._weight = np.zeros((cells, channels)), np.zeros(cells)
         self._scale, self._offset = 1.0, 0.0
 
-    def add(self, window: Window, runs: FindRuns) -> None:
+    def add(self, window: Window, strips: FindStrips) -> None:
         if (pixels := self._read(window)) is None:
             return
         # Sums are linear, so they are unpacked once for each cell and not for each pixel.
         self._scale, self._offset = pixels.scale, pixels.offset
         nodata = math.nan if pixels.nodata is None else float(pixels.nodata)
         if self._sums.shape[1] > 1 or pixels.stretch is not None:
-            stretch = kernels.NO_STRETCH if pixels.stretch is None else pixels.stretch
-            values = _flat(pixels.packed, window, self._sums.shape[1])
-            kernels.add_values(runs(), values, nodata, stretch, self._sums, self._weight)
+            values, stretch = _flat(pixels.packed, window, self._sums.shape[1]), pixels.stretch
+            stretch = kernels.no_stretch(values, nodata) if stretch is None else stretch
+            kernels.add_values(strips(), values, stretch, self._sums, self._weight)
         else:
             values = _as_floats(pixels.packed.ravel(), nodata)
-            kernels.add_map(runs(), values, self._sums[:, 0], self._weight)
+            kernels.add_map(strips(), values, self._sums[:, 0], self._weight)
 
     def result(self) -> tuple[Floats, Floats]:
         self._sums *= (self._scale / self._weight)[:, None]
@@ -92,10 +90,10 @@ class MeanByClassSums(Sums):
         self._read, self._class_shares = read, class_shares
         self._sums, self._weight = np.zeros(shape), np.zeros(shape[:2])
 
-    def add(self, window: Window, runs: FindRuns) -> None:
+    def add(self, window: Window, strips: FindStrips) -> None:
         if (found := self._read(window)) is not None:
             values = _flat(found[0], window, self._sums.shape[2])
-            kernels.add_values_by_mix(runs(), values, found[1].ravel(), self._sums, self._weight)
+            kernels.add_values_by_mix(strips(), values, found[1].ravel(), self._sums, self._weight)
 
     def result(self) -> tuple[Floats, Floats]:
         weight = np.cumsum(self._weight[:, 1:], axis=1)[:, -1]
@@ -111,9 +109,9 @@ class MomentSums(Sums):
         self._read = read
         self._sums = np.zeros((cells, len(kernels.MOMENTS)))
 
-    def add(self, window: Window, runs: FindRuns) -> None:
+    def add(self, window: Window, strips: FindStrips) -> None:
         if (values := self._read(window)) is not None:
-            kernels.add_moments(runs(), values.ravel(), self._sums)
+            kernels.add_moments(strips(), values.ravel(), self._sums)
 
     def result(self) -> tuple[Floats, Floats]:
         return finished_moments(self._sums)

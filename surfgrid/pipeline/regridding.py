@@ -94,8 +94,14 @@ def _sums_for(
     if method in ("fractions", "majority"):
         column = np.zeros(NO_CODE + 1, np.uint16)
         column[codes % (NO_CODE + 1)] = np.arange(1, codes.size + 1)
-        read = functools.partial(_read_codes, opened, step)
-        return lambda _, __, window: ClassSums(layout, window.size, read, column, codes.size + 1)
+        is_narrow = opened.raster.dtype == np.uint8
+
+        def read(window: Window) -> Integers | None:
+            found = _read_codes(opened, step, window)
+            return found if found is None or is_narrow else column[found]
+
+        tallied = column[:256] if is_narrow else np.arange(codes.size + 1, dtype=np.uint16)
+        return lambda _, __, window: ClassSums(layout, window.size, read, tallied)
 
     def pixels(window: Window) -> Pixels | None:
         packed = opened.raster.read(window, step)

@@ -6,8 +6,8 @@ from surfgrid.arrays import Floats, Integers
 from surfgrid.grids.frames import distance
 from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.kernels.slopes import pixel_slopes
-from surfgrid.kernels.sums import MOMENTS, NO_STRETCH, add_moments, add_products, add_values
-from surfgrid.pipeline.overlay import NEGLIGIBLE, FindRuns, Sums
+from surfgrid.kernels.sums import MOMENTS, add_moments, add_products, add_values, no_stretch
+from surfgrid.pipeline.overlay import NEGLIGIBLE, FindStrips, Sums
 from surfgrid.pipeline.pixels import SourceReader
 from surfgrid.pipeline.reductions import Layout, finished_moments, merge_moments
 
@@ -34,7 +34,7 @@ class ReliefSums(Sums):
         self._reader, self._gaps_are_sea, self._target = reader, gaps_are_sea, target
         self._slopes, self._depths, self._slope_changes = np.zeros((3, cells, 3))
 
-    def add(self, window: Window, runs: FindRuns) -> None:
+    def add(self, window: Window, strips: FindStrips) -> None:
         stride, dx, dy = _pixel_distances(self.lattice, window.rows)
         halo = int(stride.max())
         around = self._read_heights(window.grown(1, halo))
@@ -42,7 +42,7 @@ class ReliefSums(Sums):
         lowest = np.fmin.reduce(around, axis=None)
         if np.isnan(lowest):
             return
-        weights = runs()
+        weights = strips()
         add_moments(weights, heights.ravel(), self._moments)
 
         def slopes_of(surface: Floats) -> tuple[Floats, Floats]:
@@ -58,9 +58,8 @@ class ReliefSums(Sums):
             self._slope_changes += raised - plain
             depth = np.fmin(heights.ravel(), 0)
             below = np.stack([np.where(depth < 0, np.float32(1), np.nan), depth, depth**2], axis=1)
-            add_values(
-                weights, below, np.nan, NO_STRETCH, self._depths, np.zeros(len(self._depths))
-            )
+            unused = np.zeros(len(self._depths))
+            add_values(weights, below, no_stretch(below, np.nan), self._depths, unused)
 
     def _read_heights(self, window: Window) -> Floats:
         cached = self._reader.cached

@@ -9,7 +9,7 @@ from surfgrid.grids.lattice import Lattice
 from surfgrid.grids.outlines import TOLERANCE, trace_outlines
 from surfgrid.grids.plane import PixelPlane
 from surfgrid.grids.reach import blocks_in_reach
-from surfgrid.kernels.scan import ring_areas
+from surfgrid.kernels.pieces import ring_areas
 from tests.synthetic import latlon, rotated
 
 SOURCE = Lattice(GEOGRAPHIC, Axis(-180, 1 / 120, 43200), Axis(-90, 1 / 120, 21600))

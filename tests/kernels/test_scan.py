@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from surfgrid.kernels import scan
+from surfgrid.kernels.lanes import WIDTH
+from surfgrid.kernels.pieces import cut_into_pieces, ring_boxes
 
 ROW_EDGES = np.sin(np.radians(np.linspace(-60, 80, 12)))
 COLUMNS = 13
@@ -14,17 +16,19 @@ COLUMNS = 13
 
 def scanned(u, v, block_shape, period=0.0):
     rings = np.array([0, u.size + 1]), np.append(u, u[0]), np.append(v, v[0])
-    pieces = scan.cut_into_pieces(*rings, ROW_EDGES, COLUMNS, period, block_shape)
-    runs = np.empty(9999, np.uint32), np.empty(9999, np.uint32), np.empty(9999)
-    deposit = np.zeros(999)
+    boxes = ring_boxes(*rings, np.ones(1, bool), ROW_EDGES)
+    pieces = cut_into_pieces(*boxes, COLUMNS, period, block_shape)
+    offset, weight, deposit = np.empty(999, np.uint32), np.empty((999, WIDTH)), np.zeros(999)
     first = scan.scan_pieces(
-        pieces, rings, np.ones(1), ROW_EDGES, period, (0, 0, COLUMNS), deposit, runs
-    )
+        pieces, rings, np.ones(1), ROW_EDGES, period, (0, 0, COLUMNS), deposit, (offset, weight),
+        np.zeros(len(pieces), bool),
+    )  # fmt: skip
     assert not deposit.any()
-    overlap = np.zeros((ROW_EDGES.size - 1) * COLUMNS)
-    for offset, length, weight in zip(*(part[: first[-1]] for part in runs), strict=True):
-        overlap[offset : offset + length] += weight
-    return overlap.reshape(-1, COLUMNS)
+    overlap = np.zeros((ROW_EDGES.size - 1) * COLUMNS + WIDTH)
+    for k in range(first[-1]):
+        overlap[offset[k] : offset[k] + WIDTH] += weight[k]
+    assert not overlap[-WIDTH:].any()
+    return overlap[:-WIDTH].reshape(-1, COLUMNS)
 
 
 def clipped(u, v):

@@ -8,7 +8,8 @@ from surfgrid.grids.frames import METRES_PER_DEGREE, distance
 from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.grids.outlines import Outlines
 from surfgrid.grids.plane import PixelPlane
-from surfgrid.kernels import polygons, scan
+from surfgrid.kernels import polygons
+from surfgrid.kernels.pieces import ring_areas
 from surfgrid.schemes.needs import Pieces
 from surfgrid.sources.features import Shapes, bounds_of, members_of
 
@@ -137,7 +138,7 @@ def outlines_in(
         u, v = np.where(lost, 0.0, u), np.where(lost, 0.0, v)
     if plane.period:
         u = u - plane.period * np.round((u - np.repeat(u[first[:-1]], sizes)) / plane.period)
-    if (clockwise := scan.ring_areas(first, u, v) < 0).any():
+    if (clockwise := ring_areas(first, u, v) < 0).any():
         index = np.arange(u.size)
         mirrored = np.repeat(first[:-1] + first[1:] - 1, sizes) - index
         index = np.where(np.repeat(clockwise, sizes), mirrored, index)
