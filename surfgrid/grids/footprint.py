@@ -1,13 +1,13 @@
 """Which pixels of a source make up each cell of a window, one block of pixels at a time.
 
-Blocks come in the source's order, and a cell's strips in a block depend on that cell and that block
-alone. Sums taken along them are therefore the same, bit for bit, for any tiling.
+A piece is the part of a cell in one block. Blocks come in the source's order, and a piece's strips
+depend on that cell and that block alone. Sums taken along them are therefore the same, bit for
+bit, for any tiling.
 """
 
 import functools
-import itertools
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -15,70 +15,133 @@ from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.grids.outlines import Outlines
 from surfgrid.grids.plane import plane_of
-from surfgrid.kernels import scan
+from surfgrid.kernels import pieces, scan
 from surfgrid.kernels.lanes import WIDTH
-from surfgrid.kernels.pieces import by_block, cut_into_pieces, ring_areas, ring_boxes
 from surfgrid.kernels.sums import Strips
 
+# Few enough to stay in the processor's cache while every sum takes its turn.
+_STRIPS_AT_ONCE = 6000
 
-@dataclass(frozen=True)
-class Block:
-    """The part of one block of pixels that the cells need."""
 
-    window: Window
+class Footprint(ABC):
     cells: Integers
-    scan: Callable[[bool], Strips]
-    """Its argument says that the pixels are all alike."""
+    """Of each piece."""
+    blocks: Integers
+    """(block, [first piece, piece stop, first row, row stop, first column, column stop])"""
 
-    @functools.cached_property
-    def strips(self) -> Strips:
-        """Found only if asked for, and valid until the next block's are."""
-        return self.scan(False)
+    def cells_in(self, block: int) -> Integers:
+        return self.cells[self.blocks[block, 0] : self.blocks[block, 1]]
 
-    def uniform_strips(self) -> Strips:
-        """For pixels that are all alike: a cell wholly within the block takes just the first."""
-        # Another scan would overwrite the strips that have been handed out.
-        return self.strips if "strips" in vars(self) else self.scan(True)
+    def window(self, block: int) -> Window:
+        """The part of a block that the cells need."""
+        return Window.of(*self.blocks[block, 2:6].tolist())
 
-
-def overlap_blocks(
-    outlines: Outlines, source: Lattice, block_shape: tuple[int, int]
-) -> Iterator[Block]:
-    """Weights are each pixel's exact share of a cell's area in the source's plane."""
-    plane = plane_of(source)
-    cell, rings = outlines.cell, (outlines.first, outlines.u, outlines.v)
-    areas = ring_areas(*rings)
-    boxes = ring_boxes(*rings, areas > 0, plane.row_edges)
-    pieces = cut_into_pieces(*boxes, source.x.size, plane.period, block_shape)
-    if not pieces.size:
-        return
-    pieces, blocks = by_block(pieces)
-    owner = cell[pieces[:, 1]]
-    # A clockwise ring surrounds the point that an azimuthal map spreads over its rim.
-    cell_area: Array = np.bincount(cell, np.maximum(areas, 0))[cell]
-    most, largest = blocks[:, 6:].max(axis=0).tolist()
-    buffers = np.empty(most, np.uint32), _aligned(np.empty, most)
-    deposit = _aligned(np.zeros, largest)
-
-    @functools.cache
-    def is_whole() -> Mask:
-        bottom, top, left, right = pieces[:, 3:].T
-        inland = (bottom > 0) & (left > 0) & (top < source.y.size) & (right < source.x.size)
-        found: Mask = inland & (np.bincount(owner)[owner] == 1) & (areas == cell_area)[pieces[:, 1]]
+    def reaches(self, wanted: Mask) -> Mask:
+        """For each block, whether it has a piece of a `wanted` cell."""
+        found: Mask = np.logical_or.reduceat(wanted[self.cells], self.blocks[:, 0])
         return found
 
-    def strips_of(part: slice, box: Window, is_uniform: bool) -> Strips:
-        corner = box.rows.start, box.cols.start, box.shape[1]
-        stood_for = is_whole()[part] if is_uniform else np.zeros(part.stop - part.start, bool)
-        first = scan.scan_pieces(
-            pieces[part], rings, cell_area, plane.row_edges, plane.period, corner, deposit,
-            buffers, stood_for,
-        )  # fmt: skip
-        return Strips(owner[part], first, *buffers)
+    def over_data(self, block: int, values: Floats) -> Mask:
+        """False only for pieces under which all `values`, those of the block's window, are NaN."""
+        return np.ones(self.cells_in(block).size, bool)
 
-    for start, stop, *edges in blocks[:, :6].tolist():
-        part, box = slice(start, stop), Window.of(*edges)
-        yield Block(box, owner[part], functools.partial(strips_of, part, box))
+    @abstractmethod
+    def strips(self, block: int, needed: Mask, codes: Sequence[Integers] = ()) -> Iterator[Strips]:
+        """Batches that hold at least the `needed` pieces. Each is valid until the next is made.
+
+        If the sums are all of `codes`, one pixel may stand for a cell in which they do not vary.
+        """
+
+
+class Overlap(Footprint):
+    """Weights are each pixel's exact share of a cell's area in the source's plane."""
+
+    def __init__(self, outlines: Outlines, source: Lattice, block_shape: tuple[int, int]) -> None:
+        plane, (cell, first, u, v) = plane_of(source), outlines
+        self._shape, self._areas = source.shape, pieces.ring_areas(first, u, v)
+        # A clockwise ring surrounds the point that an azimuthal map spreads over its rim.
+        cell_area: Array = np.bincount(cell, np.maximum(self._areas, 0)).astype(float)[cell]
+        self._rings = first, u, v, cell_area
+        self._plane = plane.row_edges, plane.reciprocal_heights, plane.period
+        boxes = pieces.ring_boxes(first, u, v, self._areas > 0, plane.row_edges)
+        self._pieces, self.blocks = pieces.by_block(
+            pieces.cut_into_pieces(*boxes, source.x.size, plane.period, block_shape)
+        )
+        self.cells = cell[self._pieces[:, 1]]
+        largest = int(self.blocks[:, 6].max(initial=0))
+        most = max(largest, _STRIPS_AT_ONCE)
+        self._room = _aligned(np.zeros, largest), np.empty(most, "u4"), _aligned(np.empty, most)
+
+    def over_data(self, block: int, values: Floats) -> Mask:
+        part, window = self._place(block)
+        return pieces.hold_a_value(self._pieces[part], window, values)
+
+    def strips(self, block: int, needed: Mask, codes: Sequence[Integers] = ()) -> Iterator[Strips]:
+        part, window = self._place(block)
+        left, cells = self._pieces[part], self.cells[part]
+        stood_for = self._is_whole[part] if codes else np.zeros(cells.size, bool)
+        for each in codes:
+            if not (each[0] == each[-1] and each.min() == each.max()):
+                stood_for = stood_for & pieces.hold_one_code(left, window, each)
+        if not needed.all():
+            left, cells, stood_for = left.compress(needed, 0), cells[needed], stood_for[needed]
+        while cells.size:
+            first = scan.scan_pieces(left, stood_for, self._rings, self._plane, window, self._room)
+            done = first.size - 1
+            yield Strips(cells[:done], first, *self._room[1:])
+            left, cells, stood_for = left[done:], cells[done:], stood_for[done:]
+
+    def _place(self, block: int) -> tuple[slice, tuple[int, int, int]]:
+        start, stop, bottom, _, left, right, _ = self.blocks[block].tolist()
+        return slice(start, stop), (bottom, left, right - left)
+
+    @functools.cached_property
+    def _is_whole(self) -> Mask:
+        """The pieces that are all of their cell."""
+        _, ring, _, bottom, top, left, right = self._pieces.T
+        inland = (bottom > 0) & (left > 0) & (top < self._shape[0]) & (right < self._shape[1])
+        alone = np.bincount(self.cells)[self.cells] == 1
+        found: Mask = inland & alone & (self._areas == self._rings[3])[ring]
+        return found
+
+
+class Bilinear(Footprint):
+    """Weights are those of the four pixels round a cell's centre, if the source reaches it."""
+
+    def __init__(
+        self,
+        target: tuple[Lattice, Window],
+        source: Lattice,
+        block_shape: tuple[int, int],
+        wanted: Mask,
+    ) -> None:
+        row, col = (part.ravel() for part in np.broadcast_arrays(*source.locate(*target)))
+        cell = np.flatnonzero(wanted.ravel() & source.holds(row, col))
+        if source.y.uneven_centres:  # a Gaussian latitude is not the middle of its row
+            centres = source.y.position(source.y.centres())
+            row = np.interp(row, centres, np.arange(source.y.size) + 0.5)
+        rows, row_weight = _two_nearest(row[cell], source.y.size, False)
+        cols, col_weight = _two_nearest(col[cell], source.x.size, source.is_periodic)
+        weight = (row_weight[:, :, None] * col_weight[:, None, :]).ravel()
+        rows, cols = np.repeat(rows, 2, axis=1).ravel(), np.tile(cols, 2).ravel()
+        key = rows // block_shape[0] * source.x.size + cols // block_shape[1]
+        order = np.flatnonzero(weight > scan.SLIVER)
+        order = order[np.argsort(key[order], kind="stable")]
+        self._rows, self._cols, self._weight = rows[order], cols[order], weight[order]
+        self.cells = cell[order // 4]  # here a piece is a single pixel
+        starts = np.flatnonzero(np.diff(key[order], prepend=-1))
+        edges = [
+            extreme.reduceat(index, starts) + beyond
+            for index in (self._rows, self._cols)
+            for extreme, beyond in ((np.minimum, 0), (np.maximum, 1))
+        ]
+        self.blocks = np.column_stack([starts, np.append(starts, order.size)[1:], *edges])
+
+    def strips(self, block: int, needed: Mask, codes: Sequence[Integers] = ()) -> Iterator[Strips]:
+        start, stop, bottom, _, left, right = self.blocks[block].tolist()
+        part, width = slice(start, stop), right - left
+        pixels = (self._rows[part] - bottom) * width + self._cols[part] - left
+        yield Strips(*scan.gather_into_strips(self.cells[part], pixels, self._weight[part], width))
 
 
 def _aligned(allocate: Callable[[int], Floats], strips: int) -> Floats:
@@ -88,49 +151,8 @@ def _aligned(allocate: Callable[[int], Floats], strips: int) -> Floats:
     return room[start : start + strips * WIDTH].reshape(strips, WIDTH)
 
 
-def bilinear_blocks(
-    lattice: Lattice, window: Window, source: Lattice, block_shape: tuple[int, int], wanted: Mask
-) -> Iterator[Block]:
-    """Weights are those of the four pixels round a cell's centre, if the source reaches it."""
-    row, col = (part.ravel() for part in np.broadcast_arrays(*source.locate(lattice, window)))
-    cell = np.flatnonzero(wanted.ravel() & source.holds(row, col))
-    if not cell.size:
-        return
-    if source.y.uneven_centres:  # a Gaussian latitude is not the middle of its row
-        row = np.interp(row, source.y.position(source.y.centres()), np.arange(source.y.size) + 0.5)
-    (rows, row_weight), (cols, col_weight) = (
-        _two_nearest(position[cell], size, periodic)
-        for position, size, periodic in zip(
-            (row, col), source.shape, (False, source.is_periodic), strict=True
-        )
-    )
-    weight = (row_weight[:, :, None] * col_weight[:, None, :]).ravel()
-    keep = np.flatnonzero(weight > scan.SLIVER)
-    rows, cols = np.repeat(rows, 2, axis=1).ravel()[keep], np.tile(cols, 2).ravel()[keep]
-    cell, weight = cell[keep // 4], weight[keep]
-
-    key = rows // block_shape[0] * source.x.size + cols // block_shape[1]
-    order = np.argsort(key, kind="stable")
-    for start, stop in itertools.pairwise(_group_bounds(key[order])):
-        group = order[start:stop]
-        r, c, cells = rows[group], cols[group], cell[group]
-        box = Window.of(r.min(), r.max() + 1, c.min(), c.max() + 1)
-        offset = ((r - box.rows.start) * box.shape[1] + c - box.cols.start).astype(np.uint32)
-        strips = Strips(*scan.gather_into_strips(cells, offset, weight[group], box.shape[1]))
-        yield Block(box, strips.cell, functools.partial(_as_they_are, strips))
-
-
-def _as_they_are(strips: Strips, is_uniform: bool) -> Strips:
-    return strips
-
-
 def _two_nearest(position: Floats, size: int, periodic: bool) -> tuple[Integers, Floats]:
     below = np.floor(position - 0.5)
     part = position - 0.5 - below
     index = below.astype(np.int64)[:, None] + np.arange(2)
     return index % size if periodic else index.clip(0, size - 1), np.stack([1 - part, part], axis=1)
-
-
-def _group_bounds(keys: Integers) -> Integers:
-    """Where each run of equal keys begins, and where the last one ends."""
-    return np.concatenate([[0], np.flatnonzero(keys[1:] != keys[:-1]) + 1, [keys.size]])

@@ -48,7 +48,7 @@ def trace_outlines(lattice: Lattice, window: Window, plane: PixelPlane, wanted: 
 
     with np.errstate(invalid="ignore"):
         parts = [Outlines(cell, *_trace_shared_edges(lattice, plane, x, y, j, i))]
-        cut = np.diff(parts[0].first) == 0
+        cut = parts[0].first[1:] == parts[0].first[:-1]
         if cut.any():
             boxes = np.stack([x[i], y[j], x[i + 1], y[j + 1]])
             parts += _trace_in_quarters(lattice, plane, cell[cut], boxes[:, cut])
@@ -63,21 +63,11 @@ def _trace_shared_edges(
     lattice: Lattice, plane: PixelPlane, x: Floats, y: Floats, j: Integers, i: Integers
 ) -> tuple[Integers, Floats, Floats]:
     """Neighbours use one and the same edge, so no area is lost or counted twice between them."""
-    x, y = x[None, :], y[:, None]
-    u, v = plane.project(lattice.frame, x, y)
-    corners = np.stack([u, v])
-    spans = np.stack(np.broadcast_arrays(x, y))
-
-    def by_edge(points: Floats) -> Floats:
-        eastward = np.concatenate([points[:, :, :-1], points[:, :, 1:]]).reshape(4, -1)
-        northward = np.concatenate([points[:, :-1], points[:, 1:]]).reshape(4, -1)
-        return np.concatenate([eastward, northward], axis=1)
-
-    eastward = plane.project(lattice.frame, (x[:, :-1] + x[:, 1:]) / 2, y)
-    northward = plane.project(lattice.frame, x, (y[:-1] + y[1:]) / 2)
-    mid_u, mid_v = (np.append(a, b) for a, b in zip(eastward, northward, strict=True))
-    edges = _densify(lattice, plane, by_edge(spans), by_edge(corners), mid_u, mid_v)
-    south, west = j * (x.size - 1) + i, eastward[0].size + j * x.size + i
+    corners = plane.project(lattice.frame, x[None, :], y[:, None])
+    halfway = np.repeat(y, 2)
+    tolerance = _tolerance(lattice, plane, (halfway[:-1] + halfway[1:]) / 2)
+    edges = _densify(lattice, plane, rings.edges_between(x, y, *corners, tolerance))
+    south, west = j * (x.size - 1) + i, y.size * (x.size - 1) + j * x.size + i
     sides = np.stack([south, west + 1, south + x.size - 1, west])
     return rings.join_rings(sides, *edges, plane.period)
 
@@ -92,12 +82,14 @@ def _trace_in_quarters(
         (w, s), (e, n) = boxes[:2] + inset, boxes[2:] - inset
         spans = np.concatenate([[w, s, e, s], [e, s, e, n], [w, n, e, n], [w, s, w, n]], axis=1)
         ends = np.concatenate([plane.project(lattice.frame, *spans[k : k + 2]) for k in (0, 2)])
-        middle = plane.project(lattice.frame, *(spans[:2] + spans[2:]) / 2)
-        edges = _densify(lattice, plane, spans, ends, *middle)
+        middle = (spans[:2] + spans[2:]) / 2
+        segments = np.column_stack([*spans, *ends, _tolerance(lattice, plane, middle[1])])
+        edges = _densify(lattice, plane, segments)
         sides = np.arange(4 * cell.size).reshape(4, -1)
         parts.append(Outlines(cell, *rings.join_rings(sides, *edges, plane.period)))
 
-        on_the_map = np.isfinite(ends[0] + ends[2]) | np.isfinite(middle[0])
+        on_the_map = np.isfinite(ends[0] + ends[2])
+        on_the_map |= np.isfinite(plane.project(lattice.frame, *middle)[0])
         cut = (np.diff(parts[-1].first) == 0) & on_the_map.reshape(4, -1).any(axis=0)
         if not cut.any():
             break
@@ -108,49 +100,34 @@ def _trace_in_quarters(
     return parts
 
 
-def _densify(
-    lattice: Lattice, plane: PixelPlane, spans: Floats, ends: Floats, u: Floats, v: Floats
-) -> tuple[Integers, Floats, Floats]:
-    """Halve edges until they are within tolerance, one level of all their trees at a time.
-
-    `spans` (4, n) are their ends in the lattice's frame, `ends` the same in the plane, and
-    (`u`, `v`) their midpoints.
-    """
-    tolerance = np.full(u.size, _TRIANGLE_TOLERANCE * lattice.spacing**2 / plane.unit_area)
+def _tolerance(lattice: Lattice, plane: PixelPlane, y: Floats) -> Floats:
+    """The area in the plane that a triangle on an edge may span, if its middle is at `y`."""
+    tolerance = np.full(y.size, _TRIANGLE_TOLERANCE * lattice.spacing**2 / plane.unit_area)
     if lattice.is_spherical:
         # Cells narrow towards the poles; this parabola stays below the cosine.
-        narrowing = 0.78 * (1 - ((spans[1] + spans[3]) / 180) ** 2)
-        tolerance *= np.maximum(narrowing, np.radians(lattice.y.step) / 2)
+        tolerance *= np.maximum(0.78 * (1 - (y / 90) ** 2), np.radians(lattice.y.step) / 2)
+    return tolerance
+
+
+def _densify(lattice: Lattice, plane: PixelPlane, edges: Floats) -> tuple[Integers, Floats, Floats]:
+    """Halve a table of edges until they are within tolerance, one level of all at a time."""
     length = max(lattice.x.step, lattice.y.step) * lattice.frame.metres_per_unit
     deepest = rings.MAX_DEPTH if plane.period else _DEEPEST_ON_MAPS
-    roots, levels, count = ends, [], 0
+    segments, levels, count = edges, [], 0
     for depth in range(deepest + 1):
-        halve, lost = rings.judge_segments(ends, u, v, tolerance, plane.period)
-        if length > _LONGEST_SEGMENT * 2**depth:
-            halve = ~lost
+        x = (segments[:, rings.X0] + segments[:, rings.X1]) / 2
+        y = (segments[:, rings.Y0] + segments[:, rings.Y1]) / 2
+        u, v = plane.project(lattice.frame, x, y)
+        count, too_long = count + u.size, bool(length > _LONGEST_SEGMENT * 2**depth)
+        child = rings.judge_segments(segments, u, v, plane.period, too_long, count)
         if depth == deepest:
-            halve, lost = np.zeros_like(halve), lost if plane.period else lost | halve
-        count += u.size
-        parents = np.flatnonzero(halve)
-        child = np.where(lost, rings.BROKEN, rings.LEAF)
-        child[parents] = count + 2 * np.arange(parents.size)
+            child[child >= 0] = rings.LEAF if plane.period else rings.BROKEN
         levels.append((u, v, child))
-        if not parents.size:
+        segments = rings.halve_segments(segments, u, v, child)
+        if not segments.size:
             break
-        spans = spans[:, parents]
-        spans = _halves(spans, (spans[:2] + spans[2:]) / 2)
-        ends = _halves(ends[:, parents], np.stack([u[parents], v[parents]]))
-        tolerance = np.repeat(tolerance[parents] / 2, 2)
-        u, v = plane.project(lattice.frame, *(spans[:2] + spans[2:]) / 2)
     u, v, child = map(np.concatenate, zip(*levels, strict=True))
-    return rings.flatten_edges(roots, u, v, child, plane.period)
-
-
-def _halves(ends: Floats, middle: Floats) -> Floats:
-    halves = np.empty((4, 2 * middle.shape[1]))
-    halves[:2, 0::2], halves[2:, 0::2] = ends[:2], middle
-    halves[:2, 1::2], halves[2:, 1::2] = middle, ends[2:]
-    return halves
+    return rings.flatten_edges(edges, u, v, child, plane.period)
 
 
 def _concatenate(parts: list[Outlines]) -> Outlines:

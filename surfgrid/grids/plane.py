@@ -12,10 +12,9 @@ from surfgrid.grids.frames import (
     Projected,
     Spherical,
     distance,
-    rotate,
-    unit_vector,
 )
 from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.kernels.sphere import turned_vectors
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,12 @@ class PixelPlane:
         if self.lattice.is_spherical:
             return np.sin(np.radians(self.lattice.y_edges()))
         return np.arange(self.lattice.y.size + 1.0)
+
+    @functools.cached_property
+    def reciprocal_heights(self) -> Floats:
+        """Of the rows; 0 for one that has no height."""
+        heights = np.diff(self.row_edges)
+        return np.asarray(np.divide(1, heights, out=np.zeros_like(heights), where=heights > 0))
 
     @property
     def period(self) -> float:
@@ -58,10 +63,14 @@ class PixelPlane:
     def _project_onto_sphere(
         self, own: Spherical, frame: Frame, x: Floats, y: Floats
     ) -> tuple[Floats, Floats]:
+        matrix = own.matrix
         if isinstance(frame, Spherical):
-            vector = rotate(own.matrix @ frame.matrix.T, unit_vector(x, y))
+            matrix = matrix @ frame.matrix.T
         else:
-            vector = rotate(own.matrix, unit_vector(*frame.to_lonlat(x, y)))
+            x, y = frame.to_lonlat(x, y)
+        points = np.empty((2, *np.broadcast_shapes(x.shape, y.shape)))
+        points[0], points[1] = x, y
+        vector = turned_vectors(matrix, *points.reshape(2, -1)).reshape(3, *points.shape[1:])
         return self.lattice.x.position(np.degrees(np.arctan2(vector[1], vector[0]))), vector[2]
 
     def may_touch(self, lattice: Lattice, window: Window) -> Mask:

@@ -33,8 +33,9 @@ _numba.register_model(_LanesType)(
     lambda manager, numba_type: _numba.models.PrimitiveModel(manager, numba_type, _VECTOR)
 )
 _LANES: Any = _LanesType("Lanes")
-_PLACES = np.argsort(~np.arange(2**WIDTH)[:, None] >> np.arange(WIDTH) & 1, kind="stable")
-_PLACES = _PLACES.astype(np.uint8).ravel()
+_IS_CLEAR = ~np.arange(2**WIDTH)[:, None] >> np.arange(WIDTH) & 1
+_PLACES = np.argsort(_IS_CLEAR, kind="stable").astype(np.uint8).ravel()
+"""For each byte, the places of its set bits and then of the others."""
 _PLACES_TYPE: Any = types.uint8[::1]
 
 
@@ -43,6 +44,11 @@ def _flat(context: Any, builder: Any, signature: Any, args: Any, position: int) 
     if kind.layout != "C":
         raise TypeError("Lanes need a contiguous array.")
     return context.make_array(kind)(context, builder, args[position])
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(_cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), args)
 
 
 def _splat(builder: Any, value: Any) -> Any:
@@ -134,8 +140,7 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a × b + c, in one step where the processor has it."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        kind, name = ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{WIDTH}f64"
-        return builder.call(_cgutils.get_or_insert_function(builder.module, kind, name), args)
+        return _call(builder, f"fmuladd.v{WIDTH}f64", _VECTOR, *args)
 
     return _LANES(_LANES, _LANES, _LANES), generate
 
@@ -203,7 +208,7 @@ def _extremes(_: Any, array: Any, start: Any, count: Any) -> Any:
             builder.gep(data, [builder.add(args[1], args[1].type(k))]) for k in (0, size - width)
         ]
         head, tail = (builder.load(builder.bitcast(at, kind.as_pointer()), align=1) for at in ends)
-        found = [_reduced(builder, pick, pick(builder, head, tail)) for pick in map(_pick, "<>")]
+        found = [_extreme(builder, sign, _pick(sign)(builder, head, tail)) for sign in "<>"]
         return context.make_tuple(builder, signature.return_type, found)
 
     pair: Any = types.UniTuple
@@ -231,6 +236,14 @@ def _reduced(builder: Any, combine: Combine, values: Any) -> Any:
         )
         values = combine(builder, *(builder.shuffle_vector(values, values, part) for part in parts))
     return builder.extract_element(values, _INDEX(0))
+
+
+def _extreme(builder: Any, comparison: str, values: Any) -> Any:
+    if not isinstance(number := values.type.element, ir.IntType):
+        return _reduced(builder, _pick(comparison), values)
+    # Processors have a short cut for this, which the compiler takes only if it is asked by name.
+    which = {"<": "smin", ">": "smax"}[comparison]
+    return _call(builder, f"vector.reduce.{which}.v{values.type.count}{number}", number, values)
 
 
 def _across(combine: Combine) -> Callable[..., Any]:

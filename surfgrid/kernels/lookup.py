@@ -8,8 +8,21 @@ from surfgrid.kernels.jit import kernel
 
 @kernel
 def mark_codes(codes: Integers, seen: Mask) -> None:
-    for code in codes:
-        seen[code] = True
+    """Set `seen[code]` for each of these unsigned codes."""
+    one, span = np.uint64(1), np.uint64(64)
+    for start in range(0, codes.size, 4096):
+        part, lowest, highest = codes[start : start + 4096], codes[start], codes[start]
+        for k in range(part.size):
+            lowest, highest = min(lowest, part[k]), max(highest, part[k])
+        if highest - lowest >= span:
+            for code in part:
+                seen[code] = True
+            continue
+        found = np.uint64(0)  # a set of bits, which unlike the stores can be vectorised
+        for k in range(part.size):
+            found |= one << (np.uint64(part[k] - lowest) & (span - one))
+        for bit in range(np.uint64(highest - lowest) + one):
+            seen[lowest + bit] |= (found >> bit) & one != 0
 
 
 @kernel

@@ -128,19 +128,19 @@ def _cut(
 def by_block(pieces: Integers) -> tuple[Integers, Integers]:
     """Some pieces in the order of their blocks, and a table of those blocks.
 
-    Its columns are first piece, piece stop, the rows and columns of them all as in a piece, the
-    most strips that they can have, and the most that one can have with a further row.
+    Its columns are first piece, piece stop, the rows and columns of them all as in a piece, and the
+    most strips that one of them can have with a further row.
     """
-    lowest = pieces[:, 0].min()
-    place = np.zeros(pieces[:, 0].max() - lowest + 1, np.int64)
+    lowest, highest = (pieces[:, 0].min(), pieces[:, 0].max()) if len(pieces) else (0, 0)
+    place = np.zeros(highest - lowest + 1, np.int64)
     for p in range(len(pieces)):
         place[pieces[p, 0] - lowest] += 1
     used = np.flatnonzero(place)
-    blocks, start = np.zeros((used.size, 8), np.int64), 0
-    for b, number in enumerate(used):
-        blocks[b, 0] = blocks[b, 1] = start
-        blocks[b, 2] = blocks[b, 4] = 2**62
-        start, place[number] = start + place[number], b
+    blocks, start = np.zeros((used.size, 7), np.int64), 0
+    for k, number in enumerate(used):
+        blocks[k, 0] = blocks[k, 1] = start
+        blocks[k, 2] = blocks[k, 4] = 2**62
+        start, place[number] = start + place[number], k
     ordered = np.empty_like(pieces)
     for p in range(len(pieces)):
         b = np.uint64(place[np.uint64(pieces[p, 0] - lowest)])
@@ -152,6 +152,41 @@ def by_block(pieces: Integers) -> tuple[Integers, Integers]:
         blocks[b, 2], blocks[b, 3] = min(blocks[b, 2], bottom), max(blocks[b, 3], top)
         blocks[b, 4], blocks[b, 5] = min(blocks[b, 4], left), max(blocks[b, 5], right)
         across = (right - left + WIDTH - 1) // WIDTH
-        blocks[b, 6] += (top - bottom) * across
-        blocks[b, 7] = max(blocks[b, 7], (top - bottom + 1) * across)
+        blocks[b, 6] = max(blocks[b, 6], (top - bottom + 1) * across)
     return ordered, blocks
+
+
+@kernel
+def hold_a_value(pieces: Integers, window: tuple[int, int, int], values: Floats) -> Mask:
+    """Whether each piece has a pixel that is not NaN.
+
+    `values` fill a flattened `window`: (first row, first column, width).
+    """
+    found = np.zeros(len(pieces), np.bool_)
+    for p in range(len(pieces)):
+        for row in range(pieces[p, 3] - window[0], pieces[p, 4] - window[0]):
+            start, known = row * window[2] - window[1], 0
+            for pixel in range(np.uint64(start + pieces[p, 5]), np.uint64(start + pieces[p, 6])):
+                known += values[pixel] == values[pixel]
+            if known:
+                found[p] = True
+                break
+    return found
+
+
+@kernel
+def hold_one_code(pieces: Integers, window: tuple[int, int, int], codes: Integers) -> Mask:
+    """Whether all the pixels of each piece are alike, with arguments as for `hold_a_value`."""
+    found = np.ones(len(pieces), np.bool_)
+    for p in range(len(pieces)):
+        start = (pieces[p, 3] - window[0]) * window[2] + pieces[p, 5] - window[1]
+        code, columns = codes[start], pieces[p, 6] - pieces[p, 5]
+        for _ in range(pieces[p, 4] - pieces[p, 3]):
+            differ = 0
+            for pixel in range(np.uint64(start), np.uint64(start + columns)):
+                differ |= codes[pixel] ^ code
+            if differ:
+                found[p] = False
+                break
+            start += window[2]
+    return found

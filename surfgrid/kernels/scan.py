@@ -33,44 +33,44 @@ ONE = np.uint64(1)
 @kernel
 def scan_pieces(
     pieces: Integers,
-    rings: tuple[Integers, Floats, Floats],
-    cell_area: Floats,
-    row_edges: Floats,
-    period: float,
-    window: tuple[int, int, int],
-    deposit: Floats,
-    strips: tuple[Integers, Floats],
     stood_for: Mask,
+    rings: tuple[Integers, Floats, Floats, Floats],
+    plane: tuple[Floats, Floats, float],
+    window: tuple[int, int, int],
+    room: tuple[Floats, Integers, Floats],
 ) -> Integers:
-    """Write each piece's strips of `WIDTH` pixels, and return where each piece's begin.
+    """Write the strips of as many pieces as there is `room` for. Returns where each piece's begin.
 
-    A strip has an offset in the flattened `window` (first row, first column, width), and weights:
-    each pixel's share of the cell. `cell_area` is by ring. `deposit` is zeroed scratch space for
-    the largest piece in whole strips with one more row, and is left zeroed. The window's first
-    pixel gets the whole weight of a piece that it has `stood_for`.
+    A strip has an offset in the flattened `window` (first row, first column, width), and `WIDTH`
+    weights: each pixel's share of the cell. A piece that is `stood_for` by its first pixel gives
+    that one the whole weight.
+
+    `rings` are (first, u, v, area of the cell), and the `plane` is (row edges, reciprocal heights,
+    period). `room` is (deposit, offsets, weights). The deposit holds the strips of the largest
+    piece and one more row. It is zeroed, and is left so.
     """
-    ring_first, u, v = rings
-    first = np.zeros(pieces.shape[0] + 1, np.int64)
-    highest = window[0]
-    for p in range(pieces.shape[0]):
-        highest = max(highest, pieces[p, 4])
-    edges = row_edges[window[0] : highest + 1]
-    per_height = 1 / (edges[1:] - edges[:-1])
-    for p in range(pieces.shape[0]):
+    (ring_first, u, v, cell_area), (edges, per_height, period) = rings, plane
+    deposit, offset, weight = room
+    first = np.empty(min(len(pieces), offset.size) + 1, np.int64)
+    first[0] = n = 0
+    for p in range(np.uint64(first.size - 1)):
+        ring, bottom, top, left = pieces[p, 1], pieces[p, 3], pieces[p, 4], pieces[p, 5]
+        corner, columns = (bottom - window[0]) * window[2] + left - window[1], pieces[p, 6] - left
+        if n + (top - bottom) * ((columns + WIDTH - 1) // WIDTH) > offset.size:
+            return first[: p + ONE]
         if stood_for[p]:
-            strips[0][first[p]], first[p + 1] = 0, first[p] + 1
-            store(strips[1], first[p] * WIDTH, greater(spread(1.0) - counting(), spread(0.0)))
-            continue
-        ring, left, columns = pieces[p, 1], pieces[p, 5], pieces[p, 6] - pieces[p, 5]
-        bottom, top = pieces[p, 3] - window[0], pieces[p, 4] - window[0]
-        _deposit_ring(
-            u, v, ring_first[ring], ring_first[ring + 1], pieces[p, 2] * period + left,
-            edges, per_height, bottom, top, columns, deposit,
-        )  # fmt: skip
-        first[p + 1] = _sweep_upwards(
-            deposit, edges, bottom, top, columns, 1 / cell_area[ring],
-            left - window[1], window[2], strips[0], strips[1], first[p],
-        )  # fmt: skip
+            store(weight, n * WIDTH, greater(spread(1.0) - counting(), spread(0.0)))
+            offset[n], n = corner, n + 1
+        else:
+            _deposit_ring(
+                u, v, ring_first[ring], ring_first[ring + 1], pieces[p, 2] * period + left,
+                edges, per_height, bottom, top, columns, deposit,
+            )  # fmt: skip
+            n = _sweep_upwards(
+                deposit, edges, bottom, top, columns, 1 / cell_area[ring], corner, window[2],
+                offset, weight, n,
+            )  # fmt: skip
+        first[p + ONE] = n
     return first
 
 
@@ -91,7 +91,7 @@ def _deposit_ring(
     """Add to `deposit` how each edge changes the coverage from one row to the next."""
     stride, width = (columns + WIDTH - 1) // WIDTH * WIDTH, float(columns)
     south, north, zero = edges[np.uint64(bottom)], edges[np.uint64(top)], spread(0.0)
-    rows_per_v, last = (top - bottom) / (north - south), float(top - bottom - 1)
+    rows_per_v, last = (top - bottom) / max(north - south, 1e-300), float(top - bottom - 1)
     for k in range(np.uint64(start), np.uint64(stop - 1)):
         u0, v0, u1, v1 = u[k] - origin, v[k], u[k + ONE] - origin, v[k + ONE]
         west, east = max(min(u0, u1), 0.0), min(max(u0, u1), width)
@@ -146,7 +146,7 @@ def _sweep_upwards(
     top: int,
     columns: int,
     share: float,
-    left: int,
+    pixel: int,
     window_width: int,
     offset: Integers,
     weight: Floats,
@@ -157,7 +157,7 @@ def _sweep_upwards(
     n, at, zero = start, 0, spread(0.0)
     for r in range(np.uint64(bottom), np.uint64(top)):
         whole = (edges[r + ONE] - edges[r]) * share
-        sliver, pixel = spread(SLIVER * min(whole, 1.0)), np.int64(r) * window_width + left
+        sliver = spread(SLIVER * min(whole, 1.0))
         for column in range(0, stride, WIDTH):
             covered = load(deposit, at)
             store(deposit, at, zero)
@@ -166,6 +166,7 @@ def _sweep_upwards(
             store(weight, n * WIDTH, where_above(found, sliver, found, zero))
             offset[np.uint64(n)] = pixel + column
             n, at = n + (bits_above(found, sliver) != 0), at + WIDTH
+        pixel += window_width
     for column in range(0, stride, WIDTH):
         store(deposit, at + column, zero)
     return n

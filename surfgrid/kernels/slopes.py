@@ -2,8 +2,34 @@
 
 import numpy as np
 
-from surfgrid.arrays import Floats, Integers
+from surfgrid.arrays import Array, Floats, Integers
 from surfgrid.kernels.jit import kernel
+
+
+@kernel
+def unpacked_heights(
+    packed: Array,
+    inside: tuple[int, int, int, int],
+    packing: tuple[float, float, float],
+    gap: float,
+) -> tuple[Floats, float]:
+    """Heights from (scale, offset, nodata), and the lowest of them.
+
+    They are NaN beyond the rows and columns `inside`, and `gap` where there is no data within.
+    """
+    scale, offset, nodata = np.float32(packing[0]), np.float32(packing[1]), np.float32(packing[2])
+    heights, filler = np.empty(packed.shape, np.float32), np.float32(gap)
+    lowest = np.full(inside[3] - inside[2], np.inf, np.float32)
+    heights[: inside[0]] = heights[inside[1] :] = np.nan
+    for r in range(inside[0], inside[1]):
+        heights[r, : inside[2]] = heights[r, inside[3] :] = np.nan
+        numbers, row = packed[r, inside[2] :], heights[r, inside[2] :]
+        for c in range(lowest.size):
+            number = np.float32(numbers[c])
+            height = number * scale + offset if (number == number) & (number != nodata) else filler
+            row[c], lowest[c] = height, height if height < lowest[c] else lowest[c]
+    least = float(lowest.min())
+    return heights, least if least < np.inf else np.nan
 
 
 @kernel

@@ -65,15 +65,13 @@ def reweighted(strips: Strips, factor: Floats, chosen: Mask) -> Strips:
 
 
 @kernel
-def pixels_of(strips: Strips, chosen: Mask, size: int) -> Mask:
-    """Which of a block's pixels weigh in the `chosen` pieces."""
-    pixels = np.zeros(size, np.bool_)
+def mark_pixels(strips: Strips, chosen: Mask, pixels: Mask) -> None:
+    """Mark the `pixels` that weigh in the `chosen` pieces."""
     for p in np.flatnonzero(chosen):
         for k in range(strips.first[p], strips.first[p + 1]):
             for lane in range(WIDTH):
                 if strips.weight[k, lane] > 0:
                     pixels[strips.offset[k] + lane] = True
-    return pixels
 
 
 @kernel
@@ -265,12 +263,21 @@ def normalise_classes(sums: Floats, negligible: float) -> Floats:
     """Turn `sums` (cell, column) into shares of all but column 0, and return their former total."""
     totals = np.zeros(sums.shape[0])
     for cell in range(sums.shape[0]):
-        row, total = sums[cell], 0.0
-        row[0] = 0.0
-        for c in range(row.size):
-            row[c] = row[c] if row[c] > negligible else 0.0
-            total += row[c]
-        for c in range(row.size):
-            row[c] /= total
+        total = sums[cell, 0] = 0.0
+        for c in range(sums.shape[1]):
+            sums[cell, c] = sums[cell, c] if sums[cell, c] > negligible else 0.0
+            total += sums[cell, c]
+        for c in range(sums.shape[1]):
+            sums[cell, c] /= total
         totals[cell] = total
     return totals
+
+
+@kernel
+def normalise_means(sums: Floats, weight: Floats, scale: float, offset: float) -> None:
+    """Turn `sums` (cell, channel) into unpacked means. Cells with no weight are not touched."""
+    for cell in range(weight.size):
+        if weight[cell] > 0:
+            factor = scale / weight[cell]
+            for c in range(sums.shape[1]):
+                sums[cell, c] = sums[cell, c] * factor + offset

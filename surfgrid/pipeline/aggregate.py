@@ -2,23 +2,25 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from surfgrid.arrays import Array, Floats, Integers
+from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.grids.outlines import Outlines, trace_outlines
 from surfgrid.grids.plane import PixelPlane
 from surfgrid.kernels.climatology import FILLED, NO_DATA
+from surfgrid.kernels.maps import known_as_float32
 from surfgrid.pipeline import job as jobs
 from surfgrid.pipeline.job import Job, Tile
 from surfgrid.pipeline.land_cover import LandCover
-from surfgrid.pipeline.overlay import NEGLIGIBLE, Stack, Sums, Trace, is_coarser, overlay
+from surfgrid.pipeline.overlay import NEGLIGIBLE, Layout, Stack, Sums, Trace, is_coarser, overlay
 from surfgrid.pipeline.pixels import SourceReader, sample_stack
-from surfgrid.pipeline.reductions import ClassSums, Layout, MeanByClassSums, MeanSums
+from surfgrid.pipeline.reductions import ClassSums, MeanByClassSums, MeanSums
 from surfgrid.pipeline.relief import CHANNELS, ReliefSums, with_sea_at_zero
+from surfgrid.pipeline.shards import Index
 from surfgrid.pipeline.vectors.measuring import measure_tile
 from surfgrid.schemes.needs import ClassPixels, Mean, Pixels
 
@@ -32,7 +34,10 @@ def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int
 
     def store(name: str, values: Floats, state: Integers) -> None:
         status[:, list(plan.channels).index(name)] = state
-        _write(job, level, tile, name, values.astype(np.float32).reshape(*window.shape, -1))
+        array = job.means_array(level, tile.panel, name)
+        known = (state != jobs.MISSING).reshape(window.shape)
+        chunks = _known_chunks(values.reshape(*window.shape, -1), known, array.chunk_shape)
+        array.write_shard((tile.row, tile.col), chunks)
 
     @functools.lru_cache(maxsize=2)
     def outlines(plane: PixelPlane) -> Outlines:
@@ -40,11 +45,10 @@ def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int
 
     ((covered, by_mix),) = overlay([inputs.class_stack()], lattice, window, outlines)
     fractions = inputs.land_cover.class_shares(by_mix)
-    fractions[covered == 0] = np.nan
     store(jobs.CLASSES, fractions, np.where(covered > 0, jobs.PRESENT, jobs.MISSING))
 
     classes = job.scheme.classes
-    sea = np.nan_to_num(fractions[:, classes.index(classes.sea)])
+    sea = np.where(covered > 0, fractions[:, classes.index(classes.sea)], 0.0)
     open_sea = sea > 1 - NEGLIGIBLE
     stacks = {f"mean_{mean.name}": inputs.mean_stack(mean) for mean in plan.means}
     seasonal = {mean.input for mean in plan.means if inputs.has_dates(mean.input)}
@@ -67,20 +71,24 @@ def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int
         covered, values = results[f"mean_{mean.name}"]
         state = np.where(covered > 0, jobs.PRESENT, jobs.MISSING)
         if mean.input in seasonal:
-            filled = results[f"filled_{mean.input}"][1][:, 0] > 0
-            state[filled & (covered > 0)] = jobs.FILLED_IN_TIME
+            dated, filled = results[f"filled_{mean.input}"]
+            state[(dated > 0) & (filled[:, 0] > 0) & (covered > 0)] = jobs.FILLED_IN_TIME
         store(f"mean_{mean.name}", values, state)
     for measure in plan.measures:
         cover = functools.partial(inputs.cover_under, lattice)
         values = measure_tile(job, plan, tile.panel, window, measure, cover)
         store(f"measure_{measure.name}", values, np.full(window.size, jobs.PRESENT))
-    _write(job, level, tile, jobs.STATUS, status.reshape(*window.shape, -1))
+    record = job.means_array(level, tile.panel, jobs.STATUS)
+    record.write_shard((tile.row, tile.col), record.chunks_of(status.reshape(*window.shape, -1)))
     return int(np.count_nonzero(status[:, 0] == jobs.MISSING)), inputs.pixels_decoded()
 
 
-def _write(job: Job, level: int, tile: Tile, name: str, values: Array) -> None:
-    array = job.means_array(level, tile.panel, name)
-    array.write_shard((tile.row, tile.col), array.chunks_of(values))
+def _known_chunks(values: Floats, known: Mask, shape: Index) -> Iterator[tuple[Index, Array]]:
+    """The chunks of `values` (y, x, channel) that have a `known` cell, with NaN in the others."""
+    chunk, values = np.empty(shape, np.float32), np.ascontiguousarray(values, np.float64)
+    for j, i in np.ndindex(-(-known.shape[0] // shape[0]), -(-known.shape[1] // shape[1])):
+        if known_as_float32(values, known, j * shape[0], i * shape[1], chunk):
+            yield (j, i), chunk
 
 
 class TileInputs:
@@ -112,13 +120,15 @@ class TileInputs:
 
     def _layout(self, name: str, rank: int, target: Lattice | None = None) -> Layout:
         """Continuous pixels that are larger than the `target`'s cells are interpolated."""
-        cached = self.readers[name][rank].cached
+        reader = self.readers[name][rank]
+        cached, source = reader.cached, reader.cached.source
         interpolate = (
             target is not None
-            and cached.source.input.kind == "continuous"
+            and source.input.kind == "continuous"
             and is_coarser(cached.lattice, target)
         )
-        return cached.lattice, cached.block_shape, interpolate
+        occupied = None if source.nodata_is_sea else reader.occupied
+        return Layout(cached.lattice, cached.block_shape, interpolate, occupied)
 
     def class_stack(self) -> Stack:
         def sums(rank: int, lattice: Lattice, window: Window) -> Sums:
@@ -175,7 +185,7 @@ class TileInputs:
             def read_with_mix(pixels: Window) -> tuple[Floats, Integers] | None:
                 if (quantity := read(pixels)) is None:
                     return None
-                return quantity.values, self._block("land_cover", layout[0], pixels).mix
+                return quantity.values, self._block("land_cover", layout.lattice, pixels).mix
 
             shape = window.size, len(self.land_cover.shares), channels
             return MeanByClassSums(layout, shape, read_with_mix, self.land_cover.class_shares)

@@ -1,19 +1,20 @@
 """Stream blocks of pixels into cell sums, and lay stacked sources over each other."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from surfgrid.arrays import Floats, Mask
-from surfgrid.grids.footprint import Block, bilinear_blocks, overlap_blocks
+from surfgrid.arrays import Floats, Integers, Mask
+from surfgrid.grids.footprint import Bilinear, Footprint, Overlap
 from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.grids.outlines import Outlines, trace_outlines
 from surfgrid.grids.plane import PixelPlane, plane_of
-from surfgrid.kernels.sums import Strips, add_weights, pixels_of, reweighted
+from surfgrid.kernels.sums import Strips, add_weights, mark_pixels, reweighted
 
 NEGLIGIBLE = 1e-7
 """A share of a cell that float32 cannot tell from rounding."""
@@ -22,21 +23,36 @@ Trace = Callable[[PixelPlane], Outlines]
 """A window's outlines in a source's plane, or other rings that stand in for them."""
 
 
-class FindStrips(Protocol):
-    def __call__(self, is_uniform: bool = False) -> Strips:
-        """A window's strips. If its pixels are all alike, one may stand for a whole cell's."""
+class Adder(NamedTuple):
+    """Adds one window of pixels to some sums."""
+
+    add: Callable[[Strips], None]
+    values: Floats | None = None
+    """Flattened. Where they are NaN there is nothing to add."""
+    codes: Integers | None = None
+    """Flattened, if they are all that is added."""
+
+
+class Layout(NamedTuple):
+    """How a source's pixels are met."""
+
+    lattice: Lattice
+    block_shape: tuple[int, int]
+    interpolate: bool
+    """Whether weights are bilinear, and not by area."""
+    occupied: Callable[[Integers, Integers], Mask] | None = None
+    """False for the blocks (row, column) that are known to be empty without reading them."""
 
 
 class Sums(ABC):
     """The running sums of one quantity from one source, for each cell of a window."""
 
-    def __init__(self, lattice: Lattice, block_shape: tuple[int, int], interpolate: bool) -> None:
-        """`lattice` is the source's. With `interpolate`, weights are bilinear and not by area."""
-        self.lattice, self.block_shape, self.interpolate = lattice, block_shape, interpolate
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
 
     @abstractmethod
-    def add(self, window: Window, strips: FindStrips) -> None:
-        """Add a window of pixels. Strips cost time, so an empty window does not ask for them."""
+    def read(self, window: Window) -> Adder | None:
+        """None if the window is empty, which spares finding its strips."""
 
     @abstractmethod
     def result(self) -> tuple[Floats, Floats]:
@@ -64,7 +80,7 @@ class Stack:
 def overlay(
     stacks: Sequence[Stack], lattice: Lattice, window: Window, trace: Trace | None = None
 ) -> list[tuple[Floats, Floats]]:
-    """For each stack, the share of each cell that has data, and its statistics or NaN."""
+    """For each stack, the share of each cell that has data, and its statistics if it has any."""
     coverage = [np.zeros(window.size) for _ in stacks]
     values: list[Floats] = [np.empty(0)] * len(stacks)
     for rank in range(max((stack.depth for stack in stacks), default=0)):
@@ -83,8 +99,6 @@ def overlay(
                 statistics[both] = finished.sums.merge(values[k][both], statistics[both], share)
                 statistics[first & ~both] = values[k][first & ~both]
             coverage[k], values[k] = coverage[k] + added, statistics
-    for covered, statistics in zip(coverage, values, strict=True):
-        statistics[covered == 0] = np.nan
     return list(zip(coverage, values, strict=True))
 
 
@@ -95,43 +109,60 @@ class _Pass:
         self, stack: Stack, rank: int, lattice: Lattice, window: Window, covered: Floats
     ) -> None:
         self.stack, self.rank, self.covered = stack, rank, covered
-        self.sums = sums = stack.sums(rank, lattice, window)
+        self.sums = stack.sums(rank, lattice, window)
+        self.layout = layout = self.sums.layout
         self.wanted = covered < 1 - 10 * NEGLIGIBLE
         if stack.wanted is not None:
             self.wanted &= stack.wanted
         # Pixels larger than a cell cannot tell which part of it is open.
-        self.masks = bool(rank and stack.presence) and not is_coarser(sums.lattice, lattice)
+        self.masks = bool(rank and stack.presence) and not is_coarser(layout.lattice, lattice)
         self.partly_covered = self.wanted & (covered > 0) & self.masks
-        self.plane = plane_of(sums.lattice)
-        self.is_distorted = not sums.interpolate and not self.plane.is_equal_area
+        self.plane = plane_of(layout.lattice)
+        self.is_distorted = not layout.interpolate and not self.plane.is_equal_area
         self.area_on_map, self.true_area = np.zeros((2, window.size))
 
-    def add(self, block: Block) -> None:
-        if not self.wanted[block.cells].any():
-            return
-        window, true_strips = block.window, None
-        if self.is_distorted:
-            factors = self.plane.true_area_factors(window).ravel()
-            true_strips = reweighted(block.strips, factors, np.ones(block.cells.size, bool))
-            add_weights(block.strips, self.area_on_map)
+    def takes(self, footprint: Footprint) -> Mask:
+        """The blocks that can matter."""
+        taken = footprint.reaches(self.wanted)
+        if self.layout.occupied and not self.is_distorted:
+            rows, cols = (footprint.blocks[taken, 2:6:2] // self.layout.block_shape).T
+            taken[taken] = self.layout.occupied(rows, cols)
+        return taken
+
+    def adder(self, footprint: Footprint, block: int) -> Adder | None:
+        window = footprint.window(block)
+        plain = self.sums.read(window)
+        if plain and self.masks:
+            plain = self._outside_upper_sources(plain, footprint, block)
+        if not self.is_distorted:
+            return plain
+        factors = self.plane.true_area_factors(window).ravel()
+
+        def add(strips: Strips) -> None:
+            true_strips = reweighted(strips, factors, np.ones(strips.cell.size, bool))
+            add_weights(strips, self.area_on_map)
             add_weights(true_strips, self.true_area)
+            if plain:
+                plain.add(true_strips)
 
-        def strips(is_uniform: bool = False) -> Strips:
-            if is_uniform and not (self.is_distorted or self.masks):
-                return block.uniform_strips()
-            return self._outside_upper_sources(true_strips or block.strips, window)
+        return Adder(add)
 
-        self.sums.add(window, strips)
-
-    def _outside_upper_sources(self, strips: Strips, window: Window) -> Strips:
+    def _outside_upper_sources(self, plain: Adder, footprint: Footprint, block: int) -> Adder:
         """Weigh each pixel of the partly covered cells by the share of it that is still open."""
-        if not self.masks or not (partly := self.partly_covered[strips.cell]).any():
-            return strips
+        partly, window = self.partly_covered, footprint.window(block)
+        if not (needed := partly[footprint.cells_in(block)]).any():
+            return Adder(plain.add, plain.values)
         assert self.stack.presence is not None
-        pixels = pixels_of(strips, partly, window.size)
+        pixels = np.zeros(window.size, bool)
+        for strips in footprint.strips(block, needed):
+            mark_pixels(strips, partly[strips.cell], pixels)
         upper = Stack(self.rank, self.stack.presence, self.stack.presence, pixels)
-        ((hidden, _),) = overlay([upper], self.sums.lattice, window)
-        return reweighted(strips, np.where(hidden < 1 - 10 * NEGLIGIBLE, 1 - hidden, 0), partly)
+        ((hidden, _),) = overlay([upper], self.layout.lattice, window)
+        left_open = np.where(hidden < 1 - 10 * NEGLIGIBLE, 1 - hidden, 0)
+        return Adder(
+            lambda strips: plain.add(reweighted(strips, left_open, partly[strips.cell])),
+            plain.values,
+        )
 
     def result(self) -> tuple[Floats, Floats]:
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -151,16 +182,35 @@ def _stream(passes: list[_Pass], lattice: Lattice, window: Window, trace: Trace 
     """Sources on the same pixels share one footprint."""
     groups = defaultdict(list)
     for each in passes:
-        groups[each.sums.lattice, each.sums.block_shape, each.sums.interpolate].append(each)
+        groups[each.layout[:3]].append(each)
     for (source, block_shape, interpolate), group in groups.items():
         wanted = np.any([each.wanted for each in group], axis=0).reshape(window.shape)
-        if wanted.any():
-            if interpolate:
-                blocks = bilinear_blocks(lattice, window, source, block_shape, wanted)
-            else:
-                plane = plane_of(source)
-                outlines = trace(plane) if trace else trace_outlines(lattice, window, plane, wanted)
-                blocks = overlap_blocks(outlines, source, block_shape)
-            for block in blocks:
-                for each in group:
-                    each.add(block)
+        if not wanted.any():
+            continue
+        footprint: Footprint
+        if interpolate:
+            footprint = Bilinear((lattice, window), source, block_shape, wanted)
+        else:
+            plane = plane_of(source)
+            outlines = trace(plane) if trace else trace_outlines(lattice, window, plane, wanted)
+            footprint = Overlap(outlines, source, block_shape)
+        takes = np.column_stack([each.takes(footprint) for each in group])
+        for block in np.flatnonzero(takes.any(axis=1)).tolist():
+            _add_block(footprint, block, itertools.compress(group, takes[block]))
+
+
+def _add_block(footprint: Footprint, block: int, passes: Iterable[_Pass]) -> None:
+    cells = footprint.cells_in(block)
+    adders, needed = [], np.zeros(cells.size, bool)
+    for each in passes:
+        if adder := each.adder(footprint, block):
+            adders.append(adder)
+            wanted = each.wanted[cells]
+            if adder.values is not None:
+                wanted &= footprint.over_data(block, adder.values)
+            needed |= wanted
+    if adders:
+        codes = [adder.codes for adder in adders if adder.codes is not None]
+        for strips in footprint.strips(block, needed, codes if len(codes) == len(adders) else ()):
+            for adder in adders:
+                adder.add(strips)

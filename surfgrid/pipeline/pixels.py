@@ -37,33 +37,34 @@ class SourceReader:
         mend = functools.partial(_mend, cached)
         self.values = ShardReader(cached.values, mend, keep_chunks)
         self.filled = ShardReader(cached.filled, mend, keep_chunks=False)
+        # With no mark for gaps, the chunks that were left out are real zeros.
+        self._marks_gaps = cached.packing.nodata is not None or cached.packing.dtype == "float32"
 
     def read(self, window: Window) -> Array | None:
         """Packed values; None if none is valid."""
         packed = self.values.read(window)
-        array = self.values.array
-        if packed is None and self.cached.packing.nodata is None and array.dtype != "float32":
-            # With no mark for gaps, the chunks that were left out are real zeros.
-            return np.zeros(window.shape, array.dtype)
+        if packed is None and not self._marks_gaps:
+            return np.zeros(window.shape, self.values.array.dtype)
         return packed
 
-    def read_around(self, window: Window) -> Array:
+    def occupied(self, rows: Integers, cols: Integers) -> Mask:
+        """Whether each of these blocks has a valid pixel."""
+        return self.values.stores(rows, cols) if self._marks_gaps else np.ones(rows.size, bool)
+
+    def read_around(self, window: Window) -> tuple[Array, Window]:
         """Packed values of a window that may overhang, wrapped if the source is periodic.
 
-        Returned as float32, with NaN in gaps and outside.
+        Also the part of it that the source reaches.
         """
-        values = np.full(window.shape, np.nan, np.float32)
-        turn = self.lattice.x.size
+        array, whole, turn = self.values.array, self.lattice.whole, self.lattice.x.size
+        values = np.full(window.shape, array.fill, array.dtype)
         for shift in (-turn, 0, turn) if self.lattice.is_periodic else (0,):
-            moved = Window(window.rows, slice(window.cols.start + shift, window.cols.stop + shift))
-            shared = moved.intersection(self.lattice.whole)
-            for _, extent in shared.blocks(self.cached.block_shape):
-                part = shared.intersection(extent)
-                if (packed := self.read(part)) is not None:
-                    values[part.within(moved)] = packed
-        if self.cached.packing.nodata is not None:
-            values[values == self.cached.packing.nodata] = np.nan
-        return values
+            if window.cols.stop + shift > 0 and window.cols.start + shift < turn:
+                cols = slice(window.cols.start + shift, window.cols.stop + shift)
+                shared = Window(window.rows, cols).intersection(whole)
+                self.values.read_into(shared, values[shared.within(Window(window.rows, cols))])
+        reached = whole.grown(0, turn * self.lattice.is_periodic)
+        return values, window.intersection(reached).within(window)
 
     def pixels(self, packed: Array) -> Pixels:
         cached = self.cached

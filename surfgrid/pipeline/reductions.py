@@ -6,14 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.grids.lattice import Window
 from surfgrid.kernels import sums as kernels
 from surfgrid.kernels.lookup import unpacked
-from surfgrid.pipeline.overlay import NEGLIGIBLE, FindStrips, Sums
+from surfgrid.pipeline.overlay import NEGLIGIBLE, Adder, Layout, Sums
 from surfgrid.schemes.needs import Pixels
-
-Layout = tuple[Lattice, tuple[int, int], bool]
-"""A source's lattice, its block shape, and whether it is interpolated."""
 
 
 class ClassSums(Sums):
@@ -26,15 +23,17 @@ class ClassSums(Sums):
         read: Callable[[Window], Integers | None],
         column: Integers,
     ) -> None:
-        super().__init__(*layout)
+        super().__init__(layout)
         self._read, self._column = read, column
         self._sums = np.zeros((cells, int(column.max()) + 1))
 
-    def add(self, window: Window, strips: FindStrips) -> None:
-        if (codes := self._read(window)) is not None:
-            codes = codes.ravel()
-            is_uniform = codes[0] == codes[-1] and codes.min() == codes.max()
-            kernels.add_classes(strips(is_uniform), codes, self._column, self._sums)
+    def read(self, window: Window) -> Adder | None:
+        if (found := self._read(window)) is None:
+            return None
+        codes = found.ravel()
+        return Adder(
+            lambda strips: kernels.add_classes(strips, codes, self._column, self._sums), codes=codes
+        )
 
     def result(self) -> tuple[Floats, Floats]:
         return kernels.normalise_classes(self._sums, NEGLIGIBLE), self._sums
@@ -46,29 +45,29 @@ class MeanSums(Sums):
     def __init__(
         self, layout: Layout, cells: int, channels: int, read: Callable[[Window], Pixels | None]
     ) -> None:
-        super().__init__(*layout)
+        super().__init__(layout)
         self._read = read
         self._sums, self._weight = np.zeros((cells, channels)), np.zeros(cells)
         self._scale, self._offset = 1.0, 0.0
 
-    def add(self, window: Window, strips: FindStrips) -> None:
+    def read(self, window: Window) -> Adder | None:
         if (pixels := self._read(window)) is None:
-            return
+            return None
         # Sums are linear, so they are unpacked once for each cell and not for each pixel.
-        self._scale, self._offset = pixels.scale, pixels.offset
+        self._scale, self._offset = float(pixels.scale), float(pixels.offset)
         nodata = math.nan if pixels.nodata is None else float(pixels.nodata)
-        if self._sums.shape[1] > 1 or pixels.stretch is not None:
-            values, stretch = _flat(pixels.packed, window, self._sums.shape[1]), pixels.stretch
-            stretch = kernels.no_stretch(values, nodata) if stretch is None else stretch
-            kernels.add_values(strips(), values, stretch, self._sums, self._weight)
-        else:
-            values = _as_floats(pixels.packed.ravel(), nodata)
-            kernels.add_map(strips(), values, self._sums[:, 0], self._weight)
+        sums, weight = self._sums, self._weight
+        if sums.shape[1] == 1 and pixels.stretch is None:
+            values, totals = _as_floats(pixels.packed.ravel(), nodata), sums[:, 0]
+            return Adder(lambda strips: kernels.add_map(strips, values, totals, weight), values)
+        values = _flat(pixels.packed, window, sums.shape[1])
+        stretch = kernels.no_stretch(values, nodata) if pixels.stretch is None else pixels.stretch
+        return Adder(
+            lambda strips: kernels.add_values(strips, values, stretch, sums, weight), stretch[2]
+        )
 
     def result(self) -> tuple[Floats, Floats]:
-        self._sums *= (self._scale / self._weight)[:, None]
-        if self._offset:
-            self._sums += self._offset
+        kernels.normalise_means(self._sums, self._weight, self._scale, self._offset)
         return self._weight, self._sums
 
 
@@ -86,14 +85,17 @@ class MeanByClassSums(Sums):
         class_shares: Callable[[Floats], Floats],
     ) -> None:
         """`shape` is (cell, mix, channel). `read` gives the values and the mixes of a window."""
-        super().__init__(*layout)
+        super().__init__(layout)
         self._read, self._class_shares = read, class_shares
         self._sums, self._weight = np.zeros(shape), np.zeros(shape[:2])
 
-    def add(self, window: Window, strips: FindStrips) -> None:
-        if (found := self._read(window)) is not None:
-            values = _flat(found[0], window, self._sums.shape[2])
-            kernels.add_values_by_mix(strips(), values, found[1].ravel(), self._sums, self._weight)
+    def read(self, window: Window) -> Adder | None:
+        if (found := self._read(window)) is None:
+            return None
+        values, mix = _flat(found[0], window, self._sums.shape[2]), found[1].ravel()
+        return Adder(
+            lambda strips: kernels.add_values_by_mix(strips, values, mix, self._sums, self._weight)
+        )
 
     def result(self) -> tuple[Floats, Floats]:
         weight = np.cumsum(self._weight[:, 1:], axis=1)[:, -1]
@@ -105,13 +107,15 @@ class MomentSums(Sums):
     """Mean, variance, minimum and maximum."""
 
     def __init__(self, layout: Layout, cells: int, read: Callable[[Window], Floats | None]) -> None:
-        super().__init__(*layout)
+        super().__init__(layout)
         self._read = read
         self._sums = np.zeros((cells, len(kernels.MOMENTS)))
 
-    def add(self, window: Window, strips: FindStrips) -> None:
-        if (values := self._read(window)) is not None:
-            kernels.add_moments(strips(), values.ravel(), self._sums)
+    def read(self, window: Window) -> Adder | None:
+        if (found := self._read(window)) is None:
+            return None
+        values = found.ravel()
+        return Adder(lambda strips: kernels.add_moments(strips, values, self._sums), values)
 
     def result(self) -> tuple[Floats, Floats]:
         return finished_moments(self._sums)

@@ -16,10 +16,11 @@ from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.grids.loading import GridSpec, load_grid
 from surfgrid.grids.reach import blocks_in_reach
 from surfgrid.kernels.lookup import mark_codes
+from surfgrid.kernels.maps import put_in_maps
 from surfgrid.pipeline.cache import NO_CODE
 from surfgrid.pipeline.job import Tiling
 from surfgrid.pipeline.layout import TRUE_COORDINATES
-from surfgrid.pipeline.overlay import Stack, Sums, overlay
+from surfgrid.pipeline.overlay import Layout, Stack, Sums, overlay
 from surfgrid.pipeline.reductions import ClassSums, MeanSums, MomentSums
 from surfgrid.schemes.needs import Pixels
 from surfgrid.sources.handles import close_files
@@ -83,14 +84,15 @@ def _regridded(grid: Grid, opened: Map, method: str, in_files: bool) -> "xr.Data
             )
             for step, (covered, statistics) in enumerate(results, first):
                 found = _finished(method, covered, statistics, codes)
-                values[step, :, tile.panel, *window] = found.T.reshape(channels, *window.shape)
+                corner = tile.panel, window.rows.start, window.cols.start
+                put_in_maps(found.reshape(*window.shape, -1), corner, values[step])
     return _labelled(values, opened, grid, method, codes)
 
 
 def _sums_for(
     method: str, opened: Map, step: int, codes: Integers
 ) -> Callable[[int, Lattice, Window], Sums]:
-    layout = opened.raster.lattice, _BLOCK, method == "bilinear"
+    layout = Layout(opened.raster.lattice, _BLOCK, method == "bilinear")
     if method in ("fractions", "majority"):
         column = np.zeros(NO_CODE + 1, np.uint16)
         column[codes % (NO_CODE + 1)] = np.arange(1, codes.size + 1)
@@ -125,6 +127,7 @@ def _sums_for(
 def _finished(method: str, covered: Floats, statistics: Floats, codes: Integers) -> Array:
     if method == "coverage":
         return covered
+    statistics[covered == 0] = np.nan
     if method == "std":
         return np.sqrt(statistics[:, 1])
     if method == "fractions":
@@ -157,6 +160,8 @@ def _codes_in(opened: Map, near: Grid | None) -> Integers:
     if (opened.scale, opened.offset) != (1, 0):
         raise InputError("The source is scaled, so its values are no classes. Set `scale = 1`.")
     lattice, shape = opened.raster.lattice, _BLOCK
+    if near is None and opened.raster.block_shape[0] == 1:  # whole rows lie side by side
+        shape = max(math.prod(shape) * 4 // lattice.x.size, 1), lattice.x.size
     reached = near and np.any([blocks_in_reach(p, lattice, shape, 1) for p in near.panels], axis=0)
     seen = np.zeros(NO_CODE + 1, bool)
     for step in range(math.prod(opened.sizes)):
@@ -164,7 +169,8 @@ def _codes_in(opened: Map, near: Grid | None) -> Integers:
             if reached is None or np.asarray(reached)[index]:
                 codes = _read_codes(opened, step, extent.intersection(lattice.whole))
                 if codes is not None:
-                    mark_codes(codes.ravel(), seen)
+                    # In the order of memory, which spares a copy.
+                    mark_codes((codes[::-1] if codes.strides[0] < 0 else codes).ravel(), seen)
     if opened.raster.dtype == np.uint8 and opened.raster.nodata is not None:
         seen[opened.raster.nodata] = False
     found = np.sort(np.flatnonzero(seen[:NO_CODE]).astype(np.int16)).astype(np.int64)

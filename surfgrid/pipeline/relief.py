@@ -5,11 +5,11 @@ import numpy as np
 from surfgrid.arrays import Floats, Integers
 from surfgrid.grids.frames import distance
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.kernels.slopes import pixel_slopes
-from surfgrid.kernels.sums import MOMENTS, add_moments, add_products, add_values, no_stretch
-from surfgrid.pipeline.overlay import NEGLIGIBLE, FindStrips, Sums
+from surfgrid.kernels.slopes import pixel_slopes, unpacked_heights
+from surfgrid.kernels.sums import MOMENTS, Strips, add_moments, add_products, add_values, no_stretch
+from surfgrid.pipeline.overlay import NEGLIGIBLE, Adder, Layout, Sums
 from surfgrid.pipeline.pixels import SourceReader
-from surfgrid.pipeline.reductions import Layout, finished_moments, merge_moments
+from surfgrid.pipeline.reductions import finished_moments, merge_moments
 
 CHANNELS = (
     "mean", "variance", "minimum", "maximum", "slope_xx", "slope_yy", "slope_xy", "pixel_size",
@@ -29,54 +29,63 @@ class ReliefSums(Sums):
         target: tuple[Lattice, Window],
     ) -> None:
         cells = target[1].size
-        super().__init__(*layout)
+        super().__init__(layout)
         self._moments = np.zeros((cells, len(MOMENTS)))
         self._reader, self._gaps_are_sea, self._target = reader, gaps_are_sea, target
         self._slopes, self._depths, self._slope_changes = np.zeros((3, cells, 3))
 
-    def add(self, window: Window, strips: FindStrips) -> None:
-        stride, dx, dy = _pixel_distances(self.lattice, window.rows)
+    def read(self, window: Window) -> Adder | None:
+        stride, dx, dy = _pixel_distances(self.layout.lattice, window.rows)
         halo = int(stride.max())
-        around = self._read_heights(window.grown(1, halo))
-        heights = np.ascontiguousarray(around[1:-1, halo:-halo])
-        lowest = np.fmin.reduce(around, axis=None)
+        around, lowest = self._read_heights(window.grown(1, halo))
         if np.isnan(lowest):
-            return
-        weights = strips()
-        add_moments(weights, heights.ravel(), self._moments)
+            return None
+        heights = around[1:-1, halo:-halo].ravel()
 
         def slopes_of(surface: Floats) -> tuple[Floats, Floats]:
             along_x, along_y = pixel_slopes(surface, halo, stride, dx, dy)
             return along_x.ravel(), along_y.ravel()
 
         slopes = slopes_of(around)
-        add_products(weights, *slopes, self._slopes)
-        if lowest < 0:
-            plain, raised = np.zeros((2, *self._slopes.shape))
-            add_products(weights, *slopes, plain)
-            add_products(weights, *slopes_of(np.maximum(around, 0)), raised)
-            self._slope_changes += raised - plain
-            depth = np.fmin(heights.ravel(), 0)
-            below = np.stack([np.where(depth < 0, np.float32(1), np.nan), depth, depth**2], axis=1)
-            unused = np.zeros(len(self._depths))
-            add_values(weights, below, no_stretch(below, np.nan), self._depths, unused)
 
-    def _read_heights(self, window: Window) -> Floats:
+        def add(strips: Strips) -> None:
+            add_moments(strips, heights, self._moments)
+            add_products(strips, *slopes, self._slopes)
+
+        if lowest >= 0:
+            return Adder(add, heights)
+        raised, depth = slopes_of(np.maximum(around, 0)), np.fmin(heights, 0)
+        below = np.stack([np.where(depth < 0, np.float32(1), np.nan), depth, depth**2], axis=1)
+        stretch, unused = no_stretch(below, np.nan), np.zeros(len(self._depths))
+
+        def add_with_depths(strips: Strips) -> None:
+            add(strips)
+            add_values(strips, below, stretch, self._depths, unused)
+            plain, flooded = np.zeros((2, strips.cell.size, 3))
+            by_piece = strips._replace(cell=np.arange(strips.cell.size))
+            add_products(by_piece, *slopes, plain)
+            add_products(by_piece, *raised, flooded)
+            np.add.at(self._slope_changes, strips.cell, flooded - plain)
+
+        return Adder(add_with_depths, heights)
+
+    def _read_heights(self, window: Window) -> tuple[Floats, float]:
+        """Metres, with NaN in gaps and beyond the source; and the lowest."""
         cached = self._reader.cached
-        heights = self._reader.read_around(window)
-        if (cached.scale, cached.source.offset) != (1, 0):
-            heights = heights * np.float32(cached.scale) + np.float32(cached.source.offset)
-        if self._gaps_are_sea:
-            extent = self.lattice.whole.grown(0, WIDEST_STRIDE * self.lattice.is_periodic)
-            inside = heights[window.intersection(extent).within(window)]
-            np.copyto(inside, 0, where=np.isnan(inside))
-        return heights
+        packed, inside = self._reader.read_around(window)
+        nodata = np.nan if cached.packing.nodata is None else float(cached.packing.nodata)
+        return unpacked_heights(
+            packed,
+            (inside.rows.start, inside.rows.stop, inside.cols.start, inside.cols.stop),
+            (float(cached.scale), float(cached.source.offset), nodata),
+            0.0 if self._gaps_are_sea else np.nan,
+        )
 
     def result(self) -> tuple[Floats, Floats]:
         weight, moments = finished_moments(self._moments)
         both = np.stack([self._slopes, self._slope_changes]) / weight[:, None]
-        slopes, changes = _in_grid_axes(both, self.lattice, *self._target)
-        pixel_size = np.full((weight.size, 1), self.lattice.spacing)
+        slopes, changes = _in_grid_axes(both, self.layout.lattice, *self._target)
+        pixel_size = np.full((weight.size, 1), self.layout.lattice.spacing)
         return weight, np.hstack(
             [moments, slopes, pixel_size, self._depths / weight[:, None], changes]
         )

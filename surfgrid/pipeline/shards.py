@@ -5,22 +5,24 @@ millisecond on each chunk. Here every shard is written, even an empty one, so th
 is a fault; and every chunk has a checksum.
 """
 
+import functools
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import google_crc32c
 import numpy as np
 from numcodecs import blosc
 
-from surfgrid.arrays import Array, Integers
+from surfgrid.arrays import Array, Integers, Mask
 from surfgrid.errors import StoreError
 from surfgrid.grids.lattice import Window
 from surfgrid.storage import Location
 
 Index = tuple[int, ...]
+T = TypeVar("T")
 
 _ABSENT = 2**64 - 1
 _LEVELS = {"lz4": 5, "zstd": 1}
@@ -156,6 +158,7 @@ class ShardReader:
         self._mend = mend
         self._per_shard = array.chunks_per_shard
         self._indexes: dict[Index, Integers] = {}
+        self._files: dict[Index, Location] = {}
         self._tails: OrderedDict[Index, tuple[int, bytes]] = OrderedDict()
         self._chunks: OrderedDict[Index, Array] = OrderedDict()
         chunk_bytes = math.prod(array.chunk_shape) * np.dtype(array.dtype).itemsize
@@ -168,14 +171,7 @@ class ShardReader:
             self._chunks.move_to_end(index)
             return self._chunks[index]
         shard, position = zip(*map(divmod, index, self._per_shard), strict=True)
-        try:
-            values = self._decode(shard, position)
-        except DamagedShardError as damage:
-            if self._mend is None:
-                raise
-            self._mend(shard, damage)
-            self._indexes.pop(shard, None)
-            values = self._decode(shard, position)
+        values = self._mending(shard, lambda: self._decode(shard, position))
         if values is not None and self._most_chunks:
             self._chunks[index] = values
             if len(self._chunks) > self._most_chunks:
@@ -184,18 +180,34 @@ class ShardReader:
 
     def read(self, window: Window) -> Array | None:
         """A window of an array whose first axes are (y, x); None if it is all `fill`."""
-        array, values = self.array, None
-        for index, extent in window.blocks((array.chunk_shape[0], array.chunk_shape[1])):
-            chunk = self.chunk(index)
-            if chunk is None:
-                continue
-            shared = window.intersection(extent)
-            if shared == window:
-                return np.ascontiguousarray(chunk[shared.within(extent)])
-            if values is None:
-                values = np.full((*window.shape, *array.shape[2:]), array.fill, array.dtype)
-            values[shared.within(window)] = chunk[shared.within(extent)]
-        return values
+        array, (rows, cols) = self.array, window
+        height, width = array.chunk_shape[:2]
+        (j, top), (i, left) = divmod(rows.start, height), divmod(cols.start, width)
+        bottom, right = rows.stop - j * height, cols.stop - i * width
+        if top < bottom <= height and left < right <= width:
+            chunk = self.chunk((j, i))
+            return None if chunk is None else np.ascontiguousarray(chunk[top:bottom, left:right])
+        values = np.full((*window.shape, *array.shape[2:]), array.fill, array.dtype)
+        return values if self.read_into(window, values) else None
+
+    def read_into(self, window: Window, values: Array) -> bool:
+        """Copy the stored chunks of a window to `values`, and return whether there are any."""
+        (height, width), (rows, cols), found = self.array.chunk_shape[:2], window, False
+        for j, in_rows, out_rows in _parts(rows, height):
+            for i, in_cols, out_cols in _parts(cols, width):
+                if (chunk := self.chunk((j, i))) is not None:
+                    values[out_rows, out_cols], found = chunk[in_rows, in_cols], True
+        return found
+
+    def stores(self, rows: Integers, cols: Integers) -> Mask:
+        """Whether each of these chunks is stored."""
+        (j, r), (i, c) = divmod(rows, self._per_shard[0]), divmod(cols, self._per_shard[1])
+        found, rest = np.zeros(rows.size, bool), (0,) * (len(self._per_shard) - 2)
+        for place in sorted(set(zip(j.tolist(), i.tolist(), strict=True))):
+            shard, within = (*place, *rest), (j == place[0]) & (i == place[1])
+            index = self._mending(shard, functools.partial(self._index, shard))
+            found[within] = index[r[within], c[within], *rest, 0] != _ABSENT
+        return found
 
     def take(self, rows: Integers, cols: Integers) -> Array:
         """The values at scattered (row, col), reading only the chunks that hold them."""
@@ -213,16 +225,32 @@ class ShardReader:
         """How many chunks a shard stores."""
         return int(np.count_nonzero(self._read_index(shard)[..., 0] != _ABSENT))
 
-    def _decode(self, shard: Index, position: Index) -> Array | None:
+    def _mending(self, shard: Index, read: Callable[[], T]) -> T:
         try:
-            if shard not in self._indexes:
-                self._indexes[shard] = self._read_index(shard)
-            start, size = self._indexes[shard][position].tolist()
-            if start == _ABSENT:
-                return None
-            stored = self._read_range(shard, start, size)
+            return self._present(shard, read)
+        except DamagedShardError as damage:
+            if self._mend is None:
+                raise
+            self._mend(shard, damage)
+            self._indexes.pop(shard, None)
+            return self._present(shard, read)
+
+    def _present(self, shard: Index, read: Callable[[], T]) -> T:
+        try:
+            return read()
         except FileNotFoundError:
             raise DamagedShardError(f"{self._file(shard)} is missing.") from None
+
+    def _index(self, shard: Index) -> Integers:
+        if shard not in self._indexes:
+            self._indexes[shard] = self._read_index(shard)
+        return self._indexes[shard]
+
+    def _decode(self, shard: Index, position: Index) -> Array | None:
+        start, size = self._index(shard)[position].tolist()
+        if start == _ABSENT:
+            return None
+        stored = self._read_range(shard, start, size)
         values = np.empty(self.array.chunk_shape, self.array.dtype)
         blosc.decompress(self._verified(stored, shard), values)
         self.chunks_decoded += 1
@@ -262,7 +290,21 @@ class ShardReader:
         return memoryview(stored)[:-4]
 
     def _file(self, shard: Index) -> Location:
-        return self.array.location / self.array.shard_key(shard)
+        if shard not in self._files:
+            self._files[shard] = self.array.location / self.array.shard_key(shard)
+        return self._files[shard]
+
+
+def _parts(span: slice, side: int) -> Iterator[tuple[int, slice, slice]]:
+    """Each chunk along a span: its index, and the shared part as the chunk and the span see it."""
+    for index in range(span.start // side, -(-span.stop // side)) if span.stop > span.start else ():
+        origin = index * side
+        start, stop = max(span.start, origin), min(span.stop, origin + side)
+        yield (
+            index,
+            slice(start - origin, stop - origin),
+            slice(start - span.start, stop - span.start),
+        )
 
 
 def _checksum(content: bytes) -> bytes:

@@ -20,8 +20,8 @@ def scanned(u, v, block_shape, period=0.0):
     pieces = cut_into_pieces(*boxes, COLUMNS, period, block_shape)
     offset, weight, deposit = np.empty(999, np.uint32), np.empty((999, WIDTH)), np.zeros(999)
     first = scan.scan_pieces(
-        pieces, rings, np.ones(1), ROW_EDGES, period, (0, 0, COLUMNS), deposit, (offset, weight),
-        np.zeros(len(pieces), bool),
+        pieces, np.zeros(len(pieces), bool), (*rings, np.ones(1)),
+        (ROW_EDGES, 1 / np.diff(ROW_EDGES), period), (0, 0, COLUMNS), (deposit, offset, weight),
     )  # fmt: skip
     assert not deposit.any()
     overlap = np.zeros((ROW_EDGES.size - 1) * COLUMNS + WIDTH)
