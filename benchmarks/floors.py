@@ -2,6 +2,7 @@
 the workers, summed and divided by their number: as if they were perfectly balanced."""
 
 import multiprocessing
+import shutil
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -27,6 +28,13 @@ def _shared(work: Callable[..., float], *arguments: Any) -> float:
         return sum(pool.starmap(work, [(k, *arguments) for k in range(WORKERS)])) / WORKERS
 
 
+def _writing(arrays: list[ShardedArray], scratch: Path) -> float:
+    try:
+        return _shared(_encode, arrays, scratch)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
 def decoding_floor(recipe: Table) -> float:
     """Read, verify and decompress each cached chunk once."""
     return _shared(_decode, recipe)
@@ -46,16 +54,14 @@ def _decode(worker: int, recipe: Table) -> float:
 def writing_floor(recipe: Table, scratch: Path) -> float:
     """Compress and write each chunk of a finished result."""
     result = Result.open(recipe["output"])
-    return _shared(
-        _encode, [result.array(name) for name in (*result.fields, "lat", "lon")], scratch
-    )
+    return _writing([result.array(name) for name in (*result.fields, "lat", "lon")], scratch)
 
 
 def _encode(worker: int, arrays: list[ShardedArray], scratch: Path) -> float:
     """Only the writing is timed. The values are read beforehand, a shard at a time."""
     seconds = 0.0
-    work = [(array, shard) for array in arrays for shard in np.ndindex(array.shard_counts)]
-    for array, shard in work[worker::WORKERS]:
+    work = [(n, it, shard) for n, it in enumerate(arrays) for shard in np.ndindex(it.shard_counts)]
+    for number, array, shard in work[worker::WORKERS]:
         if not (array.location / array.shard_key(shard)).exists():
             continue
         reader, per_shard = ShardReader(array, keep_chunks=False), array.chunks_per_shard
@@ -64,11 +70,10 @@ def _encode(worker: int, arrays: list[ShardedArray], scratch: Path) -> float:
             for at in np.ndindex(per_shard)
             if (chunk := reader.chunk(tuple(np.multiply(shard, per_shard) + at))) is not None
         ]
-        copy = ShardedArray.from_metadata(Location.of(scratch / str(worker)), array.metadata({}))
+        copy = ShardedArray.from_metadata(Location.of(scratch / str(number)), array.metadata({}))
         start = time.perf_counter()
         copy.write_shard(shard, chunks)
         seconds += time.perf_counter() - start
-        copy.location.remove()
     return seconds
 
 
@@ -80,7 +85,7 @@ def ingest_floor(recipe: Table, scratch: Path) -> tuple[float, float]:
         for file in sorted(Path(keys["path"]).parent.glob(Path(keys["path"]).name))
     ]
     arrays = [source.values for source in job_of(recipe).sources]
-    return _shared(_read_with_gdal, files), _shared(_encode, arrays, scratch)
+    return _shared(_read_with_gdal, files), _writing(arrays, scratch)
 
 
 def _read_with_gdal(worker: int, files: list[Path]) -> float:

@@ -1,12 +1,14 @@
 """The true outlines of cells, carried into a source's pixel plane."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
+from surfgrid.grids.axis import Axis
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.plane import PixelPlane
+from surfgrid.grids.plane import PixelPlane, plane_of
 from surfgrid.kernels import rings
 
 TOLERANCE = 1e-4
@@ -57,6 +59,26 @@ def trace_outlines(lattice: Lattice, window: Window, plane: PixelPlane, wanted: 
         u, v, first = outlines.u[::-1].copy(), outlines.v[::-1].copy(), outlines.first
         return Outlines(outlines.cell[::-1].copy(), first[-1] - first[::-1], u, v)
     return outlines
+
+
+class Tracer:
+    """Outlines all of a window's cells. Sources in one spherical frame share the work."""
+
+    def __init__(self, lattice: Lattice, window: Window) -> None:
+        self._frame = lattice.frame
+        everywhere = np.ones(window.shape, bool)
+        self._trace = functools.lru_cache(maxsize=2)(
+            lambda plane: trace_outlines(lattice, window, plane, everywhere)
+        )
+
+    def __call__(self, plane: PixelPlane) -> Outlines:
+        source = plane.lattice
+        if not source.is_spherical or source.frame == self._frame or source.x.uneven_edges:
+            return self._trace(plane)
+        in_degrees = self._trace(
+            plane_of(Lattice(source.frame, Axis(0, 1, 360), Axis(-90, 1, 180)))
+        )
+        return in_degrees._replace(u=source.x.position(in_degrees.u))
 
 
 def _trace_shared_edges(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surfgrid.arrays import Floats, Mask
+from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.kernels.jit import kernel
 
 
@@ -33,3 +33,19 @@ def put_in_maps(values: Floats, corner: tuple[int, int, int], maps: Floats) -> N
             row = maps[channel, panel, top + r, left:]
             for c in range(values.shape[1]):
                 row[c] = values[r, c, channel]
+
+
+@kernel
+def copy_rows(source: Array, places: Integers, chosen: Integers, target: Array) -> None:
+    """`target[k] = source[places[k]]` for each `chosen` k."""
+    for k in chosen:
+        row, copy = source[places[k]], target[k]
+        for c in range(row.size):
+            copy[c] = row[c]
+
+
+@kernel
+def scatter(values: Floats, places: Integers, canvas: Floats) -> None:
+    """`canvas[places] = values`, for unsigned places."""
+    for k in range(places.size):
+        canvas[places[k]] = values[k]

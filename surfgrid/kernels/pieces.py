@@ -164,6 +164,10 @@ def hold_a_value(pieces: Integers, window: tuple[int, int, int], values: Floats)
     """
     found = np.zeros(len(pieces), np.bool_)
     for p in range(len(pieces)):
+        corner = values[(pieces[p, 3] - window[0]) * window[2] + pieces[p, 5] - window[1]]
+        if corner == corner:
+            found[p] = True
+            continue
         for row in range(pieces[p, 3] - window[0], pieces[p, 4] - window[0]):
             start, known = row * window[2] - window[1], 0
             for pixel in range(np.uint64(start + pieces[p, 5]), np.uint64(start + pieces[p, 6])):

@@ -7,17 +7,17 @@ import numpy as np
 from surfgrid.arrays import Floats
 from surfgrid.kernels.jit import kernel
 
-_SLOT_BITS = 11
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 @kernel
 def _sines_and_cosines(degrees: Floats) -> Floats:
     """(point, [sine, cosine]). The points of a lattice share few angles, so these are kept."""
-    found, kept = np.empty((degrees.size, 2)), np.full((1 << _SLOT_BITS, 3), np.nan)
+    slot_bits = min(int(math.log2(degrees.size + 1)) // 2 + 5, 14)
+    found, kept = np.empty((degrees.size, 2)), np.full((1 << slot_bits, 3), np.nan)
     bits = degrees.view(np.uint64)
     for k in range(degrees.size):
-        slot = bits[k] * _MIXER >> np.uint64(64 - _SLOT_BITS)
+        slot = bits[k] * _MIXER >> np.uint64(64 - slot_bits)
         if kept[slot, 0] != degrees[k]:
             angle = math.radians(degrees[k])
             kept[slot, 0], kept[slot, 1], kept[slot, 2] = degrees[k], np.sin(angle), np.cos(angle)

@@ -9,8 +9,7 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.outlines import Outlines, trace_outlines
-from surfgrid.grids.plane import PixelPlane
+from surfgrid.grids.outlines import Tracer
 from surfgrid.kernels.climatology import FILLED, NO_DATA
 from surfgrid.kernels.maps import known_as_float32
 from surfgrid.pipeline import job as jobs
@@ -39,10 +38,7 @@ def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int
         chunks = _known_chunks(values.reshape(*window.shape, -1), known, array.chunk_shape)
         array.write_shard((tile.row, tile.col), chunks)
 
-    @functools.lru_cache(maxsize=2)
-    def outlines(plane: PixelPlane) -> Outlines:
-        return trace_outlines(lattice, window, plane, np.ones(window.shape, bool))
-
+    outlines = Tracer(lattice, window)
     ((covered, by_mix),) = overlay([inputs.class_stack()], lattice, window, outlines)
     fractions = inputs.land_cover.class_shares(by_mix)
     store(jobs.CLASSES, fractions, np.where(covered > 0, jobs.PRESENT, jobs.MISSING))

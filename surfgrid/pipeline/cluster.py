@@ -10,6 +10,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
+from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING, Any
 
 from surfgrid.pipeline.clusters.scheduler import WORKER_CONFIG, WORKER_ENVIRONMENT, own_scheduler
@@ -133,8 +134,8 @@ def _main_module_hidden() -> Iterator[None]:
     """New workers would run the user's script again, unless it had a main guard."""
     main = vars(sys.modules["__main__"])
     with _hiding:
-        _hiders.append({name: main[name] for name in ("__file__", "__spec__") if name in main})
-        main.update(dict.fromkeys(_hiders[-1]))
+        _hiders.append({"__spec__": main.get("__spec__")})
+        main["__spec__"] = ModuleSpec("__main__", None)  # a name that multiprocessing leaves alone
     try:
         yield
     finally:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers
+from surfgrid.kernels.maps import scatter
 from surfgrid.pipeline.interpolation import TileCells
 from surfgrid.pipeline.job import Job, Tile, Tiling
 from surfgrid.pipeline.layout import tiled_arrays
@@ -43,17 +44,18 @@ def derive_tile(job: Job, domain_sums: Mapping[str, Floats], tile: Tile) -> dict
                 quality[index[part][where]] |= np.uint32(1 << scheme.flags.index(flag))
         return fields
 
-    def write(name: str, values: Array, index: Integers | None = None) -> None:
+    def write(name: str, values: Array, places: Integers | None = None) -> None:
         array = arrays[name]
-        maps = _maps(array, spatial, values, window.shape, index)
+        maps = _maps(array, spatial, values, window.shape, places)
         array.write_shard(shard_of(job, array, tile), maps)
 
     everywhere = derive(scheme.derive, np.arange(window.size), land_only=False)
     land = np.flatnonzero(everywhere["land_fraction"] > 0)
     while everywhere:
         write(*everywhere.popitem())
+    places = np.ravel_multi_index(divmod(land, window.shape[1]), job.tile_shape).astype(np.uint32)
     for name, values in derive(scheme.derive_land, land, land_only=True).items():
-        write(name, values, land)
+        write(name, values, places)
     write("quality", quality)
     for name in ("lat", "lon"):
         write(name, source.place[name].ravel())
@@ -98,17 +100,16 @@ def _batches(count: int, size: int) -> Iterator[slice]:
 
 
 def _maps(
-    array: ShardedArray, spatial: int, values: Array, shape: Index, index: Integers | None
+    array: ShardedArray, spatial: int, values: Array, shape: Index, places: Integers | None
 ) -> Iterator[tuple[Index, Array]]:
-    """One chunk for each map. With `index`, the values are those of these cells alone."""
+    """One chunk for each map. With `places` in a flattened chunk, the values are theirs alone."""
     if not values.size:
         return
-    if index is not None:
+    if places is not None:
         canvas = np.full(array.chunk_shape[-2:], np.nan, np.float32)
-        places = np.ravel_multi_index(divmod(index, shape[1]), canvas.shape)
     for position in itertools.product(*map(range, array.shape[:-spatial])):
-        if index is None:
+        if places is None:
             yield position, values[position].reshape(shape)
         else:
-            canvas.ravel()[places] = values[position]
+            scatter(values[position], places, canvas.ravel())
             yield position, canvas

@@ -95,20 +95,20 @@ class _Dispatcher:
         batch = uuid.uuid4().hex[:8]
         ended = as_completed(loop=client.loop, with_results=True, raise_errors=False)
         look_at = time.monotonic() + 1
-        shown = _Finished()
+        shown, turn = _Finished(), itertools.count()
         while True:
             with self._reaching_scheduler():
                 for task in itertools.islice(queue, MOST_IN_FLIGHT - len(self._pending)):
                     key = (task.name.replace("_", "-"), *task.place, batch)
                     call = run_task, self._name, task.function, task.arguments
-                    future = client.submit(*call, key=key)
+                    future = client.submit(*call, key=key, priority=-next(turn))
                     self._pending[future] = task
                     ended.add(future)
                 if not self._pending:
                     return
                 while not ended.has_ready():
                     shown.drop_lost()
-                    time.sleep(0.005)
+                    time.sleep(0.02)
                     if time.monotonic() > look_at:
                         self._watch_workers()
                         look_at = time.monotonic() + 1

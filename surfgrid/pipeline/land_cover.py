@@ -101,10 +101,12 @@ class LandCover:
         at_sea, decided = np.zeros((2, *window.shape), bool)
         for reader in self._sea_masks:
             values, known = reader.sample(lattice, window, where)
-            if (nodata := reader.cached.packing.nodata) is not None:
+            if (nodata := reader.cached.packing.nodata) is not None and nodata in values:
                 gaps = values == nodata
                 values = np.where(gaps, reader.cached.source.nodata_is_sea, values)
                 known = known & (~gaps | reader.cached.source.nodata_is_sea)
+            if reader is self._sea_masks[0] and known.all():
+                return np.asarray(values != 0)
             at_sea |= known & ~decided & (values != 0)
             decided |= known
             if decided.all():

@@ -89,7 +89,9 @@ class SourceReader:
                     box = Window.of(r.min(), r.max() + 1, c.min(), c.max() + 1)
                     if (packed := self.read(box)) is not None:
                         found[across, along] = packed.take(c - c.min(), 1).take(r - r.min(), 0)
-            return found, (rows >= 0) & (cols >= 0)
+            reached = np.ones(window.shape, bool)
+            reached[rows[:, 0] < 0] = reached[:, cols[0] < 0] = False
+            return found, reached
 
         j, i = np.nonzero(np.ones(window.shape, bool) if where is None else where)
         x, y = lattice.x.centres(window.cols)[i], lattice.y_centres(window.rows)[j]

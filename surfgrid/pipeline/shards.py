@@ -19,6 +19,7 @@ from numcodecs import blosc
 from surfgrid.arrays import Array, Integers, Mask
 from surfgrid.errors import StoreError
 from surfgrid.grids.lattice import Window
+from surfgrid.kernels.maps import copy_rows
 from surfgrid.storage import Location
 
 Index = tuple[int, ...]
@@ -27,6 +28,7 @@ T = TypeVar("T")
 _ABSENT = 2**64 - 1
 _LEVELS = {"lz4": 5, "zstd": 1}
 _REMOTE_READ_BYTES = 4 * 2**20
+_LOCAL_TAIL_BYTES = 64 * 2**10
 _KEPT_BYTES = 48 * 2**20
 
 blosc.use_threads = False  # the workers are the parallelism
@@ -161,6 +163,8 @@ class ShardReader:
         self._files: dict[Index, Location] = {}
         self._tails: OrderedDict[Index, tuple[int, bytes]] = OrderedDict()
         self._chunks: OrderedDict[Index, Array] = OrderedDict()
+        read = _LOCAL_TAIL_BYTES if array.location.is_local else _REMOTE_READ_BYTES
+        self._most_tails = min(_KEPT_BYTES // read, 128)
         chunk_bytes = math.prod(array.chunk_shape) * np.dtype(array.dtype).itemsize
         self._most_chunks = _KEPT_BYTES // chunk_bytes if keep_chunks else 0
 
@@ -211,14 +215,17 @@ class ShardReader:
 
     def take(self, rows: Integers, cols: Integers) -> Array:
         """The values at scattered (row, col), reading only the chunks that hold them."""
-        array = self.array
+        array, (height, width) = self.array, self.array.chunk_shape[:2]
         values = np.empty((rows.size, *array.shape[2:]), array.dtype)
-        (j, r), (i, c) = divmod(rows, array.chunk_shape[0]), divmod(cols, array.chunk_shape[1])
-        key = j * array.shape[1] + i
+        (j, r), (i, c) = divmod(rows, height), divmod(cols, width)
+        key, places = j * array.shape[1] + i, r * width + c
         order = np.argsort(key, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(key[order])) + 1) if rows.size else ():
-            chunk = self.chunk((int(j[group[0]]), int(i[group[0]])))
-            values[group] = array.fill if chunk is None else chunk[r[group], c[group]]
+            if (chunk := self.chunk((int(j[group[0]]), int(i[group[0]])))) is None:
+                values[group] = array.fill
+            else:
+                source, target = chunk.reshape(height * width, -1), values.reshape(rows.size, -1)
+                copy_rows(source.view(np.uint8), places, group, target.view(np.uint8))
         return values
 
     def chunks_in(self, shard: Index) -> int:
@@ -260,7 +267,7 @@ class ShardReader:
         size = 16 * math.prod(self._per_shard) + 4
         file = self._file(shard)
         # A request costs more than its bytes, and a small shard then needs no other.
-        tail = file.read(-size if file.is_local else -max(size, _REMOTE_READ_BYTES))
+        tail = file.read(-max(size, _LOCAL_TAIL_BYTES if file.is_local else _REMOTE_READ_BYTES))
         if len(tail) < size:
             raise DamagedShardError(f"{file} is cut short.")
         index = np.frombuffer(self._verified(tail[-size:], shard), "<u8")
@@ -270,17 +277,17 @@ class ShardReader:
 
     def _read_range(self, shard: Index, start: int, size: int) -> bytes:
         file = self._file(shard)
-        if file.is_local:
-            return file.read(start, start + size)
         first, kept = self._tails.get(shard, (0, b""))
         if not first <= start <= first + len(kept) - size:
+            if file.is_local:
+                return file.read(start, start + size)
             first, kept = start, file.read(start, start + max(size, _REMOTE_READ_BYTES))
             self._keep_bytes(shard, first, kept)
         return kept[start - first : start - first + size]
 
     def _keep_bytes(self, shard: Index, first: int, content: bytes) -> None:
         self._tails[shard] = first, content
-        if len(self._tails) > _KEPT_BYTES // _REMOTE_READ_BYTES:
+        if len(self._tails) > self._most_tails:
             self._tails.popitem(last=False)
 
     def _verified(self, stored: bytes, shard: Index) -> memoryview:

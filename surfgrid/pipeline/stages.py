@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from surfgrid.arrays import Floats
 from surfgrid.errors import InputError
 from surfgrid.grids.grid import PANEL_NAMES
@@ -17,7 +19,7 @@ from surfgrid.pipeline.cache import CachedSource
 from surfgrid.pipeline.demand import shards_needed
 from surfgrid.pipeline.fill import find_holes
 from surfgrid.pipeline.freshness import drop_changed, first_file, ingest_unchanged
-from surfgrid.pipeline.job import STATUS, Job, Tile
+from surfgrid.pipeline.job import STATUS, Job, LevelPlan, Tile
 from surfgrid.pipeline.layout import tiled_arrays
 from surfgrid.pipeline.observer import Observer
 from surfgrid.pipeline.planning import place_name
@@ -90,7 +92,7 @@ class Stages:
             present = concurrently(lambda array: array.location.files(), records)
             tasks += [
                 self._task("aggregate", tile, aggregate_tile, level, place=(level,))
-                for tile in plan.tiling
+                for tile in _polar_first(plan)
                 if records[tile.panel].shard_key(tile[1:]) not in present[tile.panel]
             ]
         covered = set()
@@ -164,6 +166,19 @@ class Stages:
         for ended in self.execute(tasks):
             self.observer.advance()
             yield ended
+
+
+def _polar_first(plan: LevelPlan) -> list[Tile]:
+    """Those hold the most pixels, and would otherwise keep one worker busy after the rest."""
+    (height, width), latitudes = plan.tile_shape, []
+    for panel in plan.panels:
+        lattice = panel.lattice
+        x, y = (
+            centres[np.minimum(np.arange(0, centres.size, side) + side // 2, centres.size - 1)]
+            for centres, side in ((lattice.x.centres(), width), (lattice.y_centres(), height))
+        )
+        latitudes.append(np.nan_to_num(lattice.frame.to_lonlat(x[None, :], y[:, None])[1]))
+    return sorted(plan.tiling, key=lambda tile: -abs(latitudes[tile.panel][tile.row, tile.col]))
 
 
 def _open_cache(cached: CachedSource) -> set[str]:

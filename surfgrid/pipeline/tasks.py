@@ -21,7 +21,7 @@ class Task(NamedTuple):
 
 class Executor(Protocol):
     def __call__(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
-        """Run tasks in any order, and yield each with its result as it ends."""
+        """Start tasks in about their order, and yield each with its result as it ends."""
 
 
 def attempt(function: Callable[..., Any], job: Job, arguments: tuple[Any, ...]) -> Any:

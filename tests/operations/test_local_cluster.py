@@ -253,3 +253,14 @@ def test_a_scheduler_that_is_not_there(recipe_file, capsys, monkeypatch):
 def test_a_bare_port_means_loopback():
     given = {None: "127.0.0.1:8787", ":80": "127.0.0.1:80", "0.0.0.0:80": "0.0.0.0:80"}
     assert {text: connection(dashboard=text).dashboard for text in given} == given
+
+
+def test_a_script_keeps_its_own_file_name_while_workers_run(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "from surfgrid.pipeline.cluster import local_cluster\n"
+        "with local_cluster(1):\n"
+        "    print(__file__)\n"
+    )
+    ended = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert (ended.returncode, ended.stdout, ended.stderr) == (0, f"{script}\n", "")
