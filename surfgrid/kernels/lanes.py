@@ -16,7 +16,7 @@ from numba.core import cgutils
 
 WIDTH = 8
 Lanes = Any
-"""In a kernel: supports +, - and * with its like."""
+"""In a kernel: supports +, -, * and / with its like."""
 
 _numba: Any = extending
 _cgutils: Any = cgutils
@@ -126,13 +126,43 @@ def load_near_end(_: Any, array: Any, start: Any) -> Any:
 
 @_intrinsic
 def store(_: Any, array: Any, start: Any, values: Any) -> Any:
-    """Set `array[start : start + WIDTH]`, which must all lie within that float64 array."""
+    """Set `array[start : start + WIDTH]`, which must all lie within that array of floats."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = _address(builder, _flat(context, builder, signature, args, 0), args[1])
-        builder.store(args[2], address, align=1)
+        kind = address.type.pointee
+        builder.store(
+            args[2] if kind == _VECTOR else builder.fptrunc(args[2], kind), address, align=1
+        )
 
     return types.void(array, types.int64, _LANES), generate
+
+
+@_intrinsic
+def transpose_square(
+    _: Any, source: Any, start: Any, stride: Any, target: Any, to: Any, to_stride: Any
+) -> Any:
+    """Copy `WIDTH` rows of `WIDTH` numbers to as many columns. The arrays are of one type."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def addresses(k: int) -> list[Any]:
+            array, (first, step) = _flat(context, builder, signature, args, k), args[k + 1 : k + 3]
+            starts = (builder.add(first, builder.mul(step, step.type(n))) for n in range(WIDTH))
+            return [_address(builder, array, at) for at in starts]
+
+        rows, half = [builder.load(at, align=1) for at in addresses(0)], WIDTH // 2
+        zips = [
+            ir.Constant(
+                ir.VectorType(_INDEX, WIDTH), [k + n // 2 + n % 2 * WIDTH for n in range(WIDTH)]
+            )
+            for k in (0, half)
+        ]
+        for _ in range(half.bit_length()):
+            rows = [builder.shuffle_vector(*rows[n::half], z) for n in range(half) for z in zips]
+        for row, at in zip(rows, addresses(3), strict=True):
+            builder.store(row, at, align=1)
+
+    return types.void(source, types.int64, types.int64, target, types.int64, types.int64), generate
 
 
 @_intrinsic
@@ -280,3 +310,4 @@ def _overload(symbols: tuple[Any, ...], instruction: str) -> None:
 _overload((operator.add, operator.iadd), "fadd")
 _overload((operator.sub,), "fsub")
 _overload((operator.mul,), "fmul")
+_overload((operator.truediv,), "fdiv")

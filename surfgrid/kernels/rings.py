@@ -113,7 +113,7 @@ def flatten_edges(
     n = np.uint64(0)
     for edge in range(np.uint64(len(edges))):
         u0, v0, u1, v1 = edges[edge, U0], edges[edge, V0], edges[edge, U1], edges[edge, V1]
-        u[n], v[n], n, k, top = u0, v0, n + ONE, edge, np.uint64(0)
+        u[n], v[n], n, k, top = u0, v0, n + ONE, np.uint64(edge), np.uint64(0)
         while True:
             if child[k] >= 0:
                 pending[top], end_u[top], end_v[top], top = child[k] + 1, u1, v1, top + ONE

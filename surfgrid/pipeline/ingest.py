@@ -1,11 +1,12 @@
 """Copy one shard of a source into the cache, checking its values on the way."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from surfgrid.arrays import Array, Integers
+from surfgrid.arrays import Array, Integers, in_memory_order
 from surfgrid.errors import InputError
 from surfgrid.grids.lattice import Window
 from surfgrid.kernels import climatology
@@ -16,6 +17,7 @@ from surfgrid.seasons import PERIOD_DAYS
 from surfgrid.sources.source import Slot, Source
 
 LOWEST_LAND = -500.0
+_CHUNKS_AT_ONCE = 4
 
 
 def ingest_shard(cached: CachedSource, shard: Index) -> None:
@@ -28,9 +30,8 @@ def ingest_shard(cached: CachedSource, shard: Index) -> None:
         values = source.raster.read(window)
         values = values if values is None else _checked_codes(cached, values)
     else:
-        seen = np.zeros(window.shape, np.uint8)
         steps = source.slots[0].steps if source.slots else (0,)
-        values = _mean_of_steps(source, window, steps, 0, seen)
+        values = _mean_of_steps(source, window, steps, 0)
         if values is not None and cached.packing.dtype == "float32":
             values = _as_floats(values, source.raster.nodata)
     cached.values.write_shard(shard, () if values is None else cached.values.chunks_of(values))
@@ -60,7 +61,7 @@ def _checked_codes(cached: CachedSource, codes: Array) -> Array:
         codes = np.where(gaps, np.uint16(NO_CODE), whole)
     if source.legend is not None:
         seen = np.zeros(NO_CODE + 1, bool)
-        mark_codes(codes.ravel(), seen)
+        mark_codes(in_memory_order(codes), seen)
         known = {*source.legend.codes, cached.packing.nodata}
         if unknown := [code for code in np.flatnonzero(seen).tolist() if code not in known]:
             raise unknown_codes_error(source, unknown)
@@ -81,21 +82,17 @@ def _refuse_unless_gaps(source: Source, codes: list[float]) -> None:
             )
 
 
-def _read_checked(
-    source: Source, window: Window, step: int, component: int, seen: Integers
-) -> Array | None:
+def _read_checked(source: Source, window: Window, step: int, component: int) -> Array | None:
     """Packed values, raised to `clip_min` and within the input's range; None if there are none."""
     packed = source.raster.read(window, step, component)
     nodata = source.raster.nodata
-    if packed is None or (packed[0, 0] == nodata and packed.min() == packed.max()):
+    if packed is None:
         return None
-    packed = np.require(packed, requirements=("C", "W"))
     if packed.dtype.kind != "f" and nodata is None:
-        seen[:] = 1
         ends = float(packed.min()), float(packed.max())
     else:
         gap = packed.dtype.type(np.nan if nodata is None else nodata)
-        ends = climatology.valid_extremes(packed, gap, seen)
+        ends = climatology.valid_extremes(in_memory_order(packed), gap)
     if math.isnan(ends[0]):
         return None
     lowest, highest = sorted(end * source.scale + source.offset for end in ends)
@@ -137,14 +134,15 @@ def _as_floats(packed: Array, nodata: int | None) -> Array:
 
 
 def _mean_of_steps(
-    source: Source, window: Window, steps: tuple[int, ...], component: int, seen: Integers
+    source: Source, window: Window, steps: tuple[int, ...], component: int
 ) -> Array | None:
     """One time of year over all its years, holding one map at a time."""
     if len(steps) == 1:
-        return _read_checked(source, window, steps[0], component, seen)
+        return _read_checked(source, window, steps[0], component)
     total, count = np.zeros(window.shape), np.zeros(window.shape, np.int32)
     for step in steps:
-        if (packed := _read_checked(source, window, step, component, seen)) is not None:
+        if (packed := _read_checked(source, window, step, component)) is not None:
+            packed = np.require(packed, requirements=("C", "W"))
             climatology.add_valid(packed, _gap_of(packed, source), total, count)
     with np.errstate(invalid="ignore"):
         return (total / count).astype(np.float32)
@@ -156,65 +154,80 @@ def _gap_of(packed: Array, source: Source) -> float:
 
 
 def _read_slots(
-    source: Source, slots: tuple[Slot, ...], window: Window, component: int, seen: Integers
-) -> Array | None:
-    """(slot, y, x), or None if all is empty. 16-bit integers stay as they are, to save memory."""
+    source: Source, slots: tuple[Slot, ...], window: Window, component: int
+) -> tuple[list[Array | None], np.generic]:
+    """The map of each slot unless it is empty, and the number that marks their gaps.
+
+    16-bit integers stay as they are, to save memory.
+    """
     raster = source.raster
-    stays_packed = (
+    maps = (_mean_of_steps(source, window, slot.steps, component) for slot in slots)
+    if (
         raster.dtype == np.int16
         and raster.nodata is not None
         and clips_in_place(source)
         and all(len(slot.steps) == 1 for slot in slots)
-    )
-    maps = np.empty((len(slots), *window.shape), np.int16 if stays_packed else np.float32)
-    empty = []
-    for index, slot in enumerate(slots):
-        values = _mean_of_steps(source, window, slot.steps, component, seen)
-        if values is None:
-            empty.append(index)
-        else:
-            maps[index] = values if stays_packed else _as_floats(values, raster.nodata)
-    if len(empty) == len(slots):
-        return None
-    maps[empty] = raster.nodata if stays_packed else np.nan
-    return maps
+    ):
+        return list(maps), np.int16(raster.nodata)
+    return [it if it is None else _as_floats(it, raster.nodata) for it in maps], np.float32("nan")
 
 
-def _ingest_climatology(cached: CachedSource, shard: Index, window: Window) -> None:
+def _years(
+    cached: CachedSource, window: Window, component: int, state: Integers
+) -> Iterator[tuple[Index, Array]]:
+    """The chunks of one component that have data. Their pixels' `state` is raised to match."""
     source, array = cached.source, cached.values
     slots = source.slots or (Slot(1.0, (0,)),)
     days = np.array([slot.day for slot in slots], float)
     wanted = np.array(cached.days) if cached.days else PERIOD_DAYS
-    components = max(len(source.input.components), 1)
-    inside = window.within(window)
-    years: dict[Index, Array] = {}
-    state = np.zeros(window.shape, np.uint8)
-    for component in range(components):
-        seen = np.zeros(window.shape, np.uint8)
-        maps = _read_slots(source, slots, window, component, seen)
-        for index, extent in inside.blocks(cached.block_shape):
-            part = extent.intersection(inside)
-            if maps is None or not seen[part].any():
-                state[part] = climatology.NO_DATA
-                continue
-            if index not in years:
-                years[index] = np.empty((*part.shape, components * wanted.size), array.dtype)
-            corner = part.rows.start, part.cols.start, component * wanted.size
+    maps, gap = _read_slots(source, slots, window, component)
+    inside, (height, width) = window.within(window), cached.block_shape
+    for _, extent in inside.blocks((height, width * _CHUNKS_AT_ONCE)):
+        band = extent.intersection(inside)
+        if (stacked := _stacked(maps, band, gap)) is None:
+            state[band] = climatology.NO_DATA
+            continue
+        for index, chunk in band.blocks(cached.block_shape):
+            part = chunk.intersection(band)
+            year = np.empty((*part.shape, wanted.size), array.dtype)
             found = climatology.fill_and_interpolate(
-                maps, _gap_of(maps, source), days, wanted, cached.packing.gain, float(array.fill),
-                corner, years[index],
+                stacked, float(gap), days, wanted, cached.packing.gain, float(array.fill),
+                part.within(band).cols.start, year,
             )  # fmt: skip
             np.maximum(state[part], found, out=state[part])
-        del maps
+            if found.min() != climatology.NO_DATA:
+                yield index, year
 
-    def finished(index: Index, extent: Window) -> Array:
-        year = years.pop(index)
-        if components > 1:  # a pixel has all of its channels or none
-            year[state[extent] == climatology.NO_DATA] = array.fill
-        if not cached.days:
-            year = year.reshape(*year.shape[:2], components, -1).mean(axis=-1, dtype=np.float64)
-        return year
 
-    cached.filled.write_shard(shard, cached.filled.chunks_of(state))
-    blocks = inside.blocks(cached.block_shape)
-    array.write_shard(shard, ((i, finished(i, extent)) for i, extent in blocks if i in years))
+def _stacked(maps: list[Array | None], band: Window, gap: Any) -> Array | None:
+    """(slot, y, x) of a band, small enough for the processor's cache; None if it is empty."""
+    parts = [None if each is None else each[band] for each in maps]
+    if not any(p is not None and climatology.any_valid(in_memory_order(p), gap) for p in parts):
+        return None
+    stacked = np.empty((len(maps), *band.shape), gap.dtype)
+    for layer, part in zip(stacked, parts, strict=True):
+        layer[:] = gap if part is None else part
+    return stacked
+
+
+def _ingest_climatology(cached: CachedSource, shard: Index, window: Window) -> None:
+    array, components = cached.values, max(len(cached.source.input.components), 1)
+    state = np.zeros(window.shape, np.uint8)
+
+    def chunks() -> Iterator[tuple[Index, Array]]:
+        """Each is compressed as soon as its last component is there."""
+        earlier = [dict(_years(cached, window, k, state)) for k in range(components - 1)]
+        for index, year in _years(cached, window, components - 1, state):
+            if not all(index in years for years in earlier):
+                continue
+            if earlier:  # a pixel has all of its channels or none
+                year = np.concatenate([*(years.pop(index) for years in earlier), year], axis=2)
+                top, left = np.multiply(index, cached.block_shape)
+                own = state[top:, left:][: year.shape[0], : year.shape[1]]
+                year[own == climatology.NO_DATA] = array.fill
+            if not cached.days:
+                year = year.reshape(*year.shape[:2], components, -1).mean(axis=-1, dtype=np.float64)
+            yield index, year
+        cached.filled.write_shard(shard, cached.filled.chunks_of(state))
+
+    array.write_shard(shard, chunks())

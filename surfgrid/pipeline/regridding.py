@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from surfgrid.arrays import Array, Floats, Integers
+from surfgrid.arrays import Array, Floats, Integers, in_memory_order
 from surfgrid.errors import InputError, RecipeError, suggestion
 from surfgrid.grids.cf import axis_attrs, grid_mapping_attrs
 from surfgrid.grids.grid import PANEL_NAMES, Grid
@@ -169,8 +169,7 @@ def _codes_in(opened: Map, near: Grid | None) -> Integers:
             if reached is None or np.asarray(reached)[index]:
                 codes = _read_codes(opened, step, extent.intersection(lattice.whole))
                 if codes is not None:
-                    # In the order of memory, which spares a copy.
-                    mark_codes((codes[::-1] if codes.strides[0] < 0 else codes).ravel(), seen)
+                    mark_codes(in_memory_order(codes), seen)
     if opened.raster.dtype == np.uint8 and opened.raster.nodata is not None:
         seen[opened.raster.nodata] = False
     found = np.sort(np.flatnonzero(seen[:NO_CODE]).astype(np.int16)).astype(np.int64)

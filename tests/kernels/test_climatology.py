@@ -28,7 +28,7 @@ def test_gaps_are_bridged_linearly_and_across_new_year(seed, count, packed):
     year = np.empty((3, 20, 36), stored.dtype)
 
     state = climatology.fill_and_interpolate(
-        stored, nodata, days, PERIOD_DAYS, gain, missing, (0, 0, 0), year
+        stored, nodata, days, PERIOD_DAYS, gain, missing, 0, year
     )
 
     found = np.where(year == missing, np.nan, year / gain)
@@ -40,6 +40,6 @@ def test_gaps_are_bridged_linearly_and_across_new_year(seed, count, packed):
 def test_extremes_ignore_gaps():
     values = np.full((40, 50), -3000, np.int16)
     values[3, 4], values[39, 49] = 7, -12
-    seen = np.zeros(values.shape, np.uint8)
-    assert climatology.valid_extremes(values, np.int16(-3000), seen) == (-12, 7)
-    assert seen.sum() == 2
+    assert climatology.valid_extremes(values.ravel(), np.int16(-3000)) == (-12, 7)
+    assert climatology.valid_extremes(values[4:].ravel(), np.int16(-3000)) == (-12, -12)
+    assert np.isnan(climatology.valid_extremes(values[4:39].ravel(), np.int16(-3000))).all()

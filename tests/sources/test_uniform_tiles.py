@@ -1,0 +1,65 @@
+"""Reading that passes over uniform tiles, against rasterio's own. The files are synthetic."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+import rasterio
+
+from surfgrid.grids.lattice import Window
+from surfgrid.sources.readers.uniform_tiles import TileReader, has_large_tiles
+from surfgrid.storage import Location
+
+SIDE = 128
+HEIGHT, WIDTH = 5 * SIDE + 17, 4 * SIDE + 40
+
+
+def write(path, dtype, gap, **profile):
+    """Two bands of sea, with noisy tiles, a plateau, and two tiles that have one odd pixel."""
+    rng = np.random.default_rng(3)
+    bands = np.full((2, HEIGHT, WIDTH), gap, dtype)
+    for j, i in ((0, 1), (1, 3), (3, 0), (5, 4)):
+        tile = bands[0, j * SIDE : (j + 1) * SIDE, i * SIDE : (i + 1) * SIDE]
+        tile[:] = rng.integers(0, 100, tile.shape)
+    bands[1, SIDE : 3 * SIDE, : 2 * SIDE] = 7
+    bands[0, 2 * SIDE + 5, 2 * SIDE + 9] = bands[0, 4 * SIDE + 5, SIDE + 9] = 1
+    profile |= {"tiled": True, "blockxsize": SIDE, "blockysize": SIDE}
+    transform = rasterio.Affine(0.1, 0, 0, 0, -0.1, 80)
+    with rasterio.open(
+        path, "w", "GTiff", WIDTH, HEIGHT, 2, "EPSG:4326", transform, dtype, gap, **profile
+    ) as file:
+        file.write(bands)
+    return bands
+
+
+@pytest.mark.parametrize(("dtype", "gap"), [("uint8", 255), ("int16", -3000), ("float32", np.nan)])
+@pytest.mark.parametrize(
+    "profile",
+    [
+        {"compress": "deflate", "interleave": "band"},
+        {"compress": "zstd", "interleave": "pixel"},
+        {"compress": "lzw", "predictor": 2, "interleave": "band", "sparse_ok": True},
+    ],
+)
+def test_any_window_has_the_files_pixels(tmp_path, dtype, gap, profile):
+    bands, rng = write(tmp_path / "a.tif", dtype, gap, **profile), np.random.default_rng(0)
+    with rasterio.open(tmp_path / "a.tif") as file:
+        assert has_large_tiles(file)
+        reader = TileReader(file, Location.of(tmp_path / "a.tif"))
+        for _ in range(25):
+            rows, cols = (np.sort(rng.choice(n + 1, 2, replace=False)) for n in (HEIGHT, WIDTH))
+            window = Window.of(*rows, *cols)
+            for band in (1, 2):
+                np.testing.assert_array_equal(reader.read(band, window), bands[band - 1][window])
+
+
+def test_the_sea_is_decoded_once(tmp_path):
+    write(tmp_path / "a.tif", "int16", -3000, compress="deflate", interleave="band")
+    with rasterio.open(tmp_path / "a.tif") as file:
+        watched = mock.Mock(wraps=file, **{k: getattr(file, k) for k in ("height", "width")})
+        watched.block_shapes, watched.dtypes = file.block_shapes, file.dtypes
+        reader = TileReader(watched, Location.of(tmp_path / "a.tif"))
+        sea = reader.read(2, Window.of(3 * SIDE, 5 * SIDE, 0, 4 * SIDE))
+    assert (sea == -3000).all()
+    assert watched.read.call_count == 1
+    assert watched.read.call_args.kwargs["window"] == ((3 * SIDE, 4 * SIDE), (0, SIDE))
