@@ -177,8 +177,8 @@ class _Finished:
 
     def drop_lost(self) -> None:
         """Or dask would redo every task whose result lay on a worker that has died."""
-        if time.monotonic() > self._look_at:
-            self._look_at = time.monotonic() + 0.02
+        if (now := time.monotonic()) > self._look_at:
+            self._look_at = now + 2e-4 * len(self.futures)  # a hundredth of a core at most
             for future in [each for each in self.futures if each.status != "finished"]:
                 self.futures.remove(future)
                 future.release()
