@@ -35,18 +35,16 @@ class Window(NamedTuple):
         return Window.of(y.start - rows, y.stop + rows, x.start - cols, x.stop + cols)
 
     def intersection(self, other: "Window") -> "Window":
-        y, x = (
-            slice(max(a.start, b.start), min(a.stop, b.stop))
-            for a, b in zip(self, other, strict=True)
+        (y, x), (rows, cols) = self, other
+        return Window(
+            slice(max(y.start, rows.start), min(y.stop, rows.stop)),
+            slice(max(x.start, cols.start), min(x.stop, cols.stop)),
         )
-        return Window(y, x)
 
     def within(self, outer: "Window") -> "Window":
         """The same cells, counted from the corner of `outer`."""
-        y, x = (
-            slice(a.start - b.start, a.stop - b.start) for a, b in zip(self, outer, strict=True)
-        )
-        return Window(y, x)
+        (y, x), row, col = self, outer.rows.start, outer.cols.start
+        return Window(slice(y.start - row, y.stop - row), slice(x.start - col, x.stop - col))
 
     def blocks(self, shape: tuple[int, int]) -> Iterator[tuple[tuple[int, int], "Window"]]:
         """Index and whole extent of each block that this window touches, row by row."""

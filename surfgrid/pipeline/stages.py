@@ -1,6 +1,7 @@
 """The stages of a run. Each finds what an earlier run left done, and does the rest."""
 
 import contextlib
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -32,6 +33,8 @@ from surfgrid.schemes.scheme import Scheme
 from surfgrid.storage import Location, concurrently, is_partial
 
 _ABANDONED_SECONDS = 3600
+_PIXELS_PER_TASK = 500_000_000
+_FEWEST_GROUPS = 32
 
 
 @dataclass
@@ -78,10 +81,13 @@ class Stages:
             total += len(needed)
             lacking[index] = [s for s in needed if cached.values.shard_key(s) not in present]
             name, files = f"ingest-{cached.source.input.name}", first_file(cached)
-            tasks += [Task(name, (index, *s), _ingest, (index, s), files) for s in lacking[index]]
+            groups = _in_groups(lacking[index], cached)
+            tasks += [Task(name, (index, *g[0]), _ingest, (index, g), files) for g in groups]
         self.index(tuple(dict.fromkeys(file for task in tasks for file in task.reads)))
-        for _ in self._run("ingest", total, tasks):
-            pass
+        self.observer.stage("ingest", total, total - sum(map(len, lacking.values())))
+        for task, _ in self.execute(tasks):
+            for _ in task.arguments[1]:
+                self.observer.advance()
         drop_changed(job, lacking)
 
     def aggregate(self) -> list[Tile]:
@@ -196,5 +202,20 @@ def _index(job: Job, number: int) -> None:
     build_index(job.indexes[number])
 
 
-def _ingest(job: Job, source: int, shard: Index) -> None:
-    ingest_unchanged(job.sources[source], shard)
+def _in_groups(shards: list[Index], cached: CachedSource) -> list[list[Index]]:
+    """Where shards are many and quick, a task takes several, from south to north.
+
+    That spares dask's cost for each, and the decoding of the files' tiles that two of them share.
+    """
+    steps = max(sum(len(slot.steps) for slot in cached.source.slots), 1)
+    pixels = math.prod(cached.values.shard_shape[:2]) * steps
+    size = min(_PIXELS_PER_TASK // pixels, len(shards) // _FEWEST_GROUPS)
+    if size < 2 or not all(file.is_local for file in first_file(cached)):
+        size = 1
+    shards = sorted(shards, key=lambda shard: shard[::-1])
+    return [shards[start : start + size] for start in range(0, len(shards), size)]
+
+
+def _ingest(job: Job, source: int, shards: list[Index]) -> None:
+    for shard in shards:
+        ingest_unchanged(job.sources[source], shard)

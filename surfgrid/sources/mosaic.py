@@ -71,8 +71,11 @@ class Mosaic:
         return result
 
     def _touching(self, window: Window, step: int) -> list[list[int]]:
-        first, last = np.searchsorted(self.pieces[0], [step, step + 1])
+        first, last = self.pieces[0].searchsorted((step, step + 1)).tolist()
         pieces = self.pieces[1:, first:last]
+        if last == first + 1:  # the usual series, and far quicker without numpy
+            piece = pieces[:, 0].tolist()
+            return [piece] if Window.of(*piece[2:]).intersection(window).size else []
         rows, cols = window
         touches = (pieces[2] < rows.stop) & (pieces[3] > rows.start)
         touches &= (pieces[4] < cols.stop) & (pieces[5] > cols.start)

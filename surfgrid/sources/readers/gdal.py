@@ -27,7 +27,7 @@ from surfgrid.sources.readers.container import (
     truncated,
 )
 from surfgrid.sources.readers.gdal_opener import Opener
-from surfgrid.sources.readers.uniform_tiles import TileReader, has_large_tiles
+from surfgrid.sources.readers.tiff_tiles import TileReader, has_large_tiles
 
 BLOCK_CACHE_BYTES = 64 * 2**20
 _CF_TAGS = (
@@ -57,7 +57,7 @@ class GdalFile(Container):
         count = dataset.count - (self._has_mask and dataset.colorinterp[-1] == ColorInterp.alpha)
         self._packings = set(zip(dataset.scales[:count], dataset.offsets[:count], strict=True))
         is_quick = not self._remote and dtype.kind != "c" and has_large_tiles(dataset)
-        self._tiles = TileReader(dataset, file.location) if is_quick else None
+        self._tiles = TileReader(dataset, file.location.url) if is_quick else None
         names = dataset.descriptions[:count]
         self.variables = {
             "bands": Variable(
@@ -116,18 +116,15 @@ class GdalFile(Container):
         band, rows, cols = cast(tuple[int, slice, slice], key)
         dataset, window = self._dataset, ((rows.start, rows.stop), (cols.start, cols.stop))
         mixed = len(self._packings) > 1
-        values: Array
-        if self._tiles and not (self._has_mask or mixed):
-            values = self._call(self._tiles.read, band + 1, Window(rows, cols))
-        else:
-            values = self._call(
-                dataset.read, band + 1, window=window, masked=self._has_mask or mixed
-            )
+        masked = self._has_mask or mixed
+        values: Array = (
+            self._call(self._tiles.read, band + 1, Window(rows, cols))
+            if self._tiles and not masked
+            else self._call(dataset.read, band + 1, window=window, masked=masked)
+        )
         if mixed:
-            unpacked: Array = (
-                values.astype(np.float32) * dataset.scales[band] + dataset.offsets[band]
-            )
-            return np.asarray(np.ma.filled(unpacked.astype(np.float32), np.nan))
+            unpacked = values.astype(np.float32) * dataset.scales[band] + dataset.offsets[band]
+            return np.ma.filled(unpacked.astype(np.float32), np.nan)
         return values.view(self._dtype) if values.dtype != self._dtype else values
 
     def georeference(self, variable: Variable, crs: str | None) -> Georeference:

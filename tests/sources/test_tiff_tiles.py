@@ -1,4 +1,4 @@
-"""Reading that passes over uniform tiles, against rasterio's own. The files are synthetic."""
+"""Reading that spares decoding tiles again, against rasterio's own. The files are synthetic."""
 
 from unittest import mock
 
@@ -7,8 +7,7 @@ import pytest
 import rasterio
 
 from surfgrid.grids.lattice import Window
-from surfgrid.sources.readers.uniform_tiles import TileReader, has_large_tiles
-from surfgrid.storage import Location
+from surfgrid.sources.readers.tiff_tiles import TileReader, has_large_tiles
 
 SIDE = 128
 HEIGHT, WIDTH = 5 * SIDE + 17, 4 * SIDE + 40
@@ -45,7 +44,7 @@ def test_any_window_has_the_files_pixels(tmp_path, dtype, gap, profile):
     bands, rng = write(tmp_path / "a.tif", dtype, gap, **profile), np.random.default_rng(0)
     with rasterio.open(tmp_path / "a.tif") as file:
         assert has_large_tiles(file)
-        reader = TileReader(file, Location.of(tmp_path / "a.tif"))
+        reader = TileReader(file, file.name)
         for _ in range(25):
             rows, cols = (np.sort(rng.choice(n + 1, 2, replace=False)) for n in (HEIGHT, WIDTH))
             window = Window.of(*rows, *cols)
@@ -53,13 +52,24 @@ def test_any_window_has_the_files_pixels(tmp_path, dtype, gap, profile):
                 np.testing.assert_array_equal(reader.read(band, window), bands[band - 1][window])
 
 
+def windows_decoded(path, band, *windows):
+    write(path, "int16", -3000, compress="deflate", interleave="band")
+    with rasterio.open(path) as file:
+        facts = {
+            name: getattr(file, name) for name in ("height", "width", "block_shapes", "dtypes")
+        }
+        watched = mock.Mock(wraps=file, **facts)
+        reader = TileReader(watched, file.name)
+        for window in windows:
+            reader.read(band, window)
+    return [call.kwargs["window"] for call in watched.read.call_args_list]
+
+
 def test_the_sea_is_decoded_once(tmp_path):
-    write(tmp_path / "a.tif", "int16", -3000, compress="deflate", interleave="band")
-    with rasterio.open(tmp_path / "a.tif") as file:
-        watched = mock.Mock(wraps=file, **{k: getattr(file, k) for k in ("height", "width")})
-        watched.block_shapes, watched.dtypes = file.block_shapes, file.dtypes
-        reader = TileReader(watched, Location.of(tmp_path / "a.tif"))
-        sea = reader.read(2, Window.of(3 * SIDE, 5 * SIDE, 0, 4 * SIDE))
-    assert (sea == -3000).all()
-    assert watched.read.call_count == 1
-    assert watched.read.call_args.kwargs["window"] == ((3 * SIDE, 4 * SIDE), (0, SIDE))
+    sea = Window.of(3 * SIDE, 5 * SIDE, 0, 4 * SIDE)
+    assert windows_decoded(tmp_path / "a.tif", 2, sea) == [((3 * SIDE, 4 * SIDE), (0, SIDE))]
+
+
+def test_a_tile_that_two_windows_share_is_decoded_once(tmp_path):
+    halves = Window.of(40, SIDE, SIDE, 2 * SIDE), Window.of(0, 40, SIDE, 2 * SIDE)
+    assert windows_decoded(tmp_path / "a.tif", 1, *halves) == [((0, SIDE), (SIDE, 2 * SIDE))]
