@@ -2,7 +2,7 @@
 
 import shutil
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ from surfgrid.pipeline.shards import ShardReader
 
 GDPS_ROWS = 683
 MOST_WORKER_GB = 1.5
+REPEATS = 3
+"""The two sides of a ratio take turns, and the quickest of each counts: a machine's pace varies."""
 
 
 def recipe_for(folder: Path, scale: float, grid: Table, **options: Any) -> Table:
@@ -33,6 +35,10 @@ def gdps(scale: float) -> Table:
         return {"preset": "gdps-15km"}
     rows = round(GDPS_ROWS * scale**0.5)
     return {"type": "yinyang", "rotation": [57, 250, 56, 291], "nj": rows, "overlap": 2}
+
+
+def quickest(runs: Iterable[Measured]) -> Measured:
+    return min(runs, key=lambda run: run.seconds)
 
 
 def memory(case: str, run: Measured) -> Figure:
@@ -60,10 +66,12 @@ def job(folder: Path, scale: float) -> Iterator[Figure]:
     for coarsen in (4, 1):
         recipe = recipe_for(folder, scale, gdps(scale), coarsen=coarsen)
         measure(recipe, ingest_only=True)
-        reading = floors.decoding_floor(recipe)
-        run = measure(recipe)
-        writing = floors.writing_floor(recipe, folder / "scratch")
-        reading = min(reading, floors.decoding_floor(recipe))
+        runs, readings, writings = [], [], []
+        for _ in range(REPEATS):
+            readings.append(floors.decoding_floor(recipe))
+            runs.append(measure(recipe))
+            writings.append(floors.writing_floor(recipe, folder / "scratch"))
+        run, reading, writing = quickest(runs), min(readings), min(writings)
         detail = f"{run}; decoding {reading:.1f} s, writing {writing:.1f} s"
         case = f"coarsen {coarsen}"
         yield Figure.at_most(
@@ -98,7 +106,8 @@ def scaling(folder: Path, scale: float) -> Iterator[Figure]:
         measure(recipe, ingest_only=True)
         return measure(recipe, workers)
 
-    one, two = (run(1, gdps(scale), workers) for workers in (1, 2))
+    pairs = [[run(1, gdps(scale), workers) for workers in (1, 2)] for _ in range(REPEATS)]
+    one, two = map(quickest, zip(*pairs, strict=True))
     yield Figure.at_least(
         "two workers against one", one.seconds / two.seconds, 1.8, f"{one}; {two}"
     )
