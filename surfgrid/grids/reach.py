@@ -39,7 +39,7 @@ def blocks_in_reach(
 
     # Each box marks its corners, and two running sums then fill them all.
     shape = [-(-size // side) for size, side in zip(source.shape, block_shape, strict=True)]
-    marks = np.zeros((shape[0] + 1, shape[1] + 1), np.int32)
+    marks = np.zeros((shape[0] + 1, shape[1] + 1), np.int64)
     for turn in turns:
         on = (
             (north > 0)
@@ -57,7 +57,7 @@ def blocks_in_reach(
             )
         )
         for j, i, sign in ((j0, i0, 1), (j1, i1, 1), (j0, i1, -1), (j1, i0, -1)):
-            np.add.at(marks, (j, i), sign)
+            np.add.at(marks.reshape(-1), j * marks.shape[1] + i, sign)  # far quicker when flat
     reached: Mask = marks.cumsum(axis=0).cumsum(axis=1)[:-1, :-1] > 0
     return reached
 

@@ -22,6 +22,7 @@ from surfgrid.pipeline.job import Tiling
 from surfgrid.pipeline.layout import TRUE_COORDINATES
 from surfgrid.pipeline.overlay import Layout, Stack, Sums, overlay
 from surfgrid.pipeline.reductions import ClassSums, MeanSums, MomentSums
+from surfgrid.pipeline.sizing import even_side, side_within_memory
 from surfgrid.schemes.needs import Pixels
 from surfgrid.sources.handles import close_files
 from surfgrid.sources.maps import Map, open_map
@@ -33,9 +34,9 @@ METHODS = ("mean", "std", "bilinear", "majority", "fractions", "coverage")
 MOST_CODES = 1000
 MOST_BYTES = 16 * 2**30
 
-_TILE = (96, 96)
+_LARGEST_TILE = 200
 _STEPS_AT_ONCE = 32
-_BLOCK = (1024, 1024)
+_BLOCK, _SMALL_BLOCK = (1024, 1024), (512, 512)
 
 
 def regrid(
@@ -75,7 +76,10 @@ def _regridded(grid: Grid, opened: Map, method: str, in_files: bool) -> "xr.Data
         )
     values = np.empty((steps, channels, len(grid.panels), *grid.panels[0].shape))
     stacks = [Stack(1, _sums_for(method, opened, step, codes)) for step in range(steps)]
-    tiling = Tiling(grid.panels[0], len(grid.panels), _TILE)
+    sums_per_cell = min(steps, _STEPS_AT_ONCE) * (codes.size + 6)
+    side = min(side_within_memory(16 * sums_per_cell), _LARGEST_TILE)
+    height, width = (even_side(size, side) for size in grid.panels[0].shape)
+    tiling = Tiling(grid.panels[0], len(grid.panels), (height, width))
     for tile in tiling:
         window = tiling.window(tile)
         for first in range(0, steps, _STEPS_AT_ONCE):
@@ -92,7 +96,9 @@ def _regridded(grid: Grid, opened: Map, method: str, in_files: bool) -> "xr.Data
 def _sums_for(
     method: str, opened: Map, step: int, codes: Integers
 ) -> Callable[[int, Lattice, Window], Sums]:
-    layout = Layout(opened.raster.lattice, _BLOCK, method == "bilinear")
+    # Small blocks stay in the processor's cache, and large ones decode a file's chunks less often.
+    block = _BLOCK if opened.raster.block_shape[0] > 1 else _SMALL_BLOCK
+    layout = Layout(opened.raster.lattice, block, method == "bilinear")
     if method in ("fractions", "majority"):
         column = np.zeros(NO_CODE + 1, np.uint16)
         column[codes % (NO_CODE + 1)] = np.arange(1, codes.size + 1)

@@ -1,5 +1,6 @@
 """How values are stored, and how every kind of invalid pixel becomes one marker."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -106,6 +107,7 @@ def _decimal(number: float) -> float:
     return float(str(single)) if float(single) == number else float(number)
 
 
+@functools.cache
 def _limits(dtype: np.dtype[Any]) -> tuple[float, float]:
     return UNBOUNDED if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
 

@@ -29,7 +29,10 @@ def new_job(settings: BatchSettings, address: str, name: str, keys: Path | None)
         certificate = str(keys / CERTIFICATE)
         arguments += ["--tls-ca-file", certificate, "--tls-cert", certificate]
         arguments += ["--tls-key", str(keys / KEY)]
-    config = {f"DASK_{key.replace('.', '__').upper()}": v for key, v in WORKER_CONFIG.items()}
+    config = {
+        f"DASK_{key.replace('.', '__').replace('-', '_').upper()}": value
+        for key, value in WORKER_CONFIG.items()
+    }
     environment = {**WORKER_ENVIRONMENT, **config, **settings.environment}
     exports = [f"export {key}={shlex.quote(str(value))}" for key, value in environment.items()]
     own: dict[str, Any] = {"account" if kind in ("slurm", "pbs") else "project": settings.account}

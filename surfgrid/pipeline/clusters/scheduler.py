@@ -27,8 +27,9 @@ WORKER_ENVIRONMENT = {
 }
 WORKER_CONFIG = {
     "distributed.worker.profile.enabled": False,
-    # Every process would wake fifty times a second, on cores that the tasks need.
+    # Every process would wake many times a second, on cores that the tasks need.
     "distributed.admin.tick.interval": "500ms",
+    "distributed.worker.memory.monitor-interval": "500ms",
     # Results are a few numbers: there is nothing to spill, and a paused worker would stay so.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
