@@ -16,6 +16,14 @@ def unavailable(reason):
     pytest.skip(reason)
 
 
+def pytest_sessionfinish(session):
+    """A missing Python package must not pass unseen in CI either."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("SURFGRID_REQUIRE_ALL") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nCI must run every test, and some were skipped.")
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real public files."""

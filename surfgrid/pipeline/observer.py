@@ -15,10 +15,10 @@ class Observer:
         warnings.warn(text, SurfgridWarning, stacklevel=2)
 
     def stage(self, name: str, total: int, done: int) -> None:
-        """A stage of `total` tasks begins, of which an earlier run has `done` some."""
+        """A stage of `total` parts begins, of which an earlier run has `done` some."""
 
     def advance(self) -> None:
-        """A task of the current stage has ended."""
+        """A part of the current stage is done."""
 
     def waiting(self, queued_jobs: int | None, seconds: float, limit: float) -> None:
         """There is work and no worker. Told every second."""

@@ -61,7 +61,10 @@ class MeanSums(Sums):
             values, totals = _as_floats(pixels.packed.ravel(), nodata), sums[:, 0]
             return Adder(lambda strips: kernels.add_map(strips, values, totals, weight), values)
         values = _flat(pixels.packed, window, sums.shape[1])
-        stretch = kernels.no_stretch(values, nodata) if pixels.stretch is None else pixels.stretch
+        if pixels.stretch is None:
+            stretch = kernels.no_stretch(values, nodata)
+        else:
+            stretch = np.ascontiguousarray(pixels.stretch)
         return Adder(
             lambda strips: kernels.add_values(strips, values, stretch, sums, weight), stretch[2]
         )

@@ -1,15 +1,12 @@
 """The stages of a run. Each finds what an earlier run left done, and does the rest."""
 
 import contextlib
-import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from surfgrid.arrays import Floats
 from surfgrid.errors import InputError
@@ -20,9 +17,10 @@ from surfgrid.pipeline.cache import CachedSource
 from surfgrid.pipeline.demand import shards_needed
 from surfgrid.pipeline.fill import find_holes
 from surfgrid.pipeline.freshness import drop_changed, first_file, ingest_unchanged
-from surfgrid.pipeline.job import STATUS, Job, LevelPlan, Tile
+from surfgrid.pipeline.job import STATUS, Job, Tile
 from surfgrid.pipeline.layout import tiled_arrays
 from surfgrid.pipeline.observer import Observer
+from surfgrid.pipeline.ordering import in_groups, polar_first
 from surfgrid.pipeline.planning import place_name
 from surfgrid.pipeline.records import read_record
 from surfgrid.pipeline.shards import Index
@@ -33,8 +31,6 @@ from surfgrid.schemes.scheme import Scheme
 from surfgrid.storage import Location, concurrently, is_partial
 
 _ABANDONED_SECONDS = 3600
-_PIXELS_PER_TASK = 500_000_000
-_FEWEST_GROUPS = 32
 
 
 @dataclass
@@ -81,7 +77,7 @@ class Stages:
             total += len(needed)
             lacking[index] = [s for s in needed if cached.values.shard_key(s) not in present]
             name, files = f"ingest-{cached.source.input.name}", first_file(cached)
-            groups = _in_groups(lacking[index], cached)
+            groups = in_groups(lacking[index], cached)
             tasks += [Task(name, (index, *g[0]), _ingest, (index, g), files) for g in groups]
         self.index(tuple(dict.fromkeys(file for task in tasks for file in task.reads)))
         self.observer.stage("ingest", total, total - sum(map(len, lacking.values())))
@@ -98,7 +94,7 @@ class Stages:
             present = concurrently(lambda array: array.location.files(), records)
             tasks += [
                 self._task("aggregate", tile, aggregate_tile, level, place=(level,))
-                for tile in _polar_first(plan)
+                for tile in polar_first(plan)
                 if records[tile.panel].shard_key(tile[1:]) not in present[tile.panel]
             ]
         covered = set()
@@ -174,19 +170,6 @@ class Stages:
             yield ended
 
 
-def _polar_first(plan: LevelPlan) -> list[Tile]:
-    """Those hold the most pixels, and would otherwise keep one worker busy after the rest."""
-    (height, width), latitudes = plan.tile_shape, []
-    for panel in plan.panels:
-        lattice = panel.lattice
-        x, y = (
-            centres[np.minimum(np.arange(0, centres.size, side) + side // 2, centres.size - 1)]
-            for centres, side in ((lattice.x.centres(), width), (lattice.y_centres(), height))
-        )
-        latitudes.append(np.nan_to_num(lattice.frame.to_lonlat(x[None, :], y[:, None])[1]))
-    return sorted(plan.tiling, key=lambda tile: -abs(latitudes[tile.panel][tile.row, tile.col]))
-
-
 def _open_cache(cached: CachedSource) -> set[str]:
     """The shards that are there. A half-written one is swept only when old: runs share caches."""
     present = cached.create()
@@ -200,20 +183,6 @@ def _open_cache(cached: CachedSource) -> set[str]:
 
 def _index(job: Job, number: int) -> None:
     build_index(job.indexes[number])
-
-
-def _in_groups(shards: list[Index], cached: CachedSource) -> list[list[Index]]:
-    """Where shards are many and quick, a task takes several, from south to north.
-
-    That spares dask's cost for each, and the decoding of the files' tiles that two of them share.
-    """
-    steps = max(sum(len(slot.steps) for slot in cached.source.slots), 1)
-    pixels = math.prod(cached.values.shard_shape[:2]) * steps
-    size = min(_PIXELS_PER_TASK // pixels, len(shards) // _FEWEST_GROUPS)
-    if size < 2 or not all(file.is_local for file in first_file(cached)):
-        size = 1
-    shards = sorted(shards, key=lambda shard: shard[::-1])
-    return [shards[start : start + size] for start in range(0, len(shards), size)]
 
 
 def _ingest(job: Job, source: int, shards: list[Index]) -> None:

@@ -47,7 +47,8 @@ class Pixels:
     nodata: int | None = None
     stretch: Floats | None = None
     """In place of the above: (origin, gain, base) for each pixel of the flattened block, whose
-    values are then (packed - origin) × gain + base. Means apply it without making a copy."""
+    values are then (packed - origin) × gain + base. The base is NaN wherever there is no data.
+    Means apply it without making a copy."""
 
     @cached_property
     def values(self) -> Floats:

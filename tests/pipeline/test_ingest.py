@@ -1,11 +1,13 @@
 """The cache: what is stored, when it is reused, and how dated maps become one year."""
 
 import os
+from unittest import mock
 
 import numpy as np
 import pytest
 import xarray as xr
 
+from surfgrid.pipeline import ordering
 from surfgrid.pipeline.observer import Observer
 from surfgrid.pipeline.planning import plan_job
 from surfgrid.pipeline.running import connection, stages_of
@@ -51,6 +53,22 @@ def test_a_regional_run_ingests_its_part_and_a_larger_one_adds_the_rest(tmp_path
     second = stamps(ingested(recipe(tmp_path, latlon(5, -80, 6, 80, 0.1), world), "land_cover"))
     assert len(second) > 1
     assert first.items() <= second.items()
+
+
+def test_shards_that_share_a_task_are_all_stored_and_counted(tmp_path, monkeypatch):
+    monkeypatch.setattr(ordering, "_FEWEST_GROUPS", 2)
+    rows, cols = np.ogrid[:3600, :7200]
+    codes = (4 + rows // 1000 + cols // 700).astype(np.uint8)
+    world = write_tiff(tmp_path / "world.tif", codes)
+    job = plan_job(load_recipe(recipe(tmp_path, latlon(-180, -90, 180, 90, 30), world)))
+    observer = mock.Mock(Observer)
+    with stages_of(job, connection(None, 0), observer) as stages:
+        stages.ingest()
+    (cached,) = job.inputs["land_cover"]
+    groups = ordering.in_groups(list(np.ndindex(2, 4)), cached)
+    assert groups == [[(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 2), (1, 2), (0, 3), (1, 3)]]
+    np.testing.assert_array_equal(xr.open_zarr(cached.location.url)["values"], codes)
+    observer.stage.assert_called_once_with("ingest", observer.advance.call_count, 0)
 
 
 def test_changed_files_and_keys_get_a_cache_of_their_own(tmp_path, grass):

@@ -1,5 +1,6 @@
 """Reading that spares decoding tiles again, against rasterio's own. The files are synthetic."""
 
+from contextlib import closing
 from unittest import mock
 
 import numpy as np
@@ -42,9 +43,8 @@ def write(path, dtype, gap, **profile):
 )
 def test_any_window_has_the_files_pixels(tmp_path, dtype, gap, profile):
     bands, rng = write(tmp_path / "a.tif", dtype, gap, **profile), np.random.default_rng(0)
-    with rasterio.open(tmp_path / "a.tif") as file:
+    with rasterio.open(tmp_path / "a.tif") as file, closing(TileReader(file, file.name)) as reader:
         assert has_large_tiles(file)
-        reader = TileReader(file, file.name)
         for _ in range(25):
             rows, cols = (np.sort(rng.choice(n + 1, 2, replace=False)) for n in (HEIGHT, WIDTH))
             window = Window.of(*rows, *cols)
@@ -59,9 +59,9 @@ def windows_decoded(path, band, *windows):
             name: getattr(file, name) for name in ("height", "width", "block_shapes", "dtypes")
         }
         watched = mock.Mock(wraps=file, **facts)
-        reader = TileReader(watched, file.name)
-        for window in windows:
-            reader.read(band, window)
+        with closing(TileReader(watched, file.name)) as reader:
+            for window in windows:
+                reader.read(band, window)
     return [call.kwargs["window"] for call in watched.read.call_args_list]
 
 

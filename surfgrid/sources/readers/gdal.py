@@ -175,4 +175,6 @@ class GdalFile(Container):
         return 0
 
     def close(self) -> None:
+        if self._tiles:
+            self._tiles.close()
         self._context.run(self._dataset.close)

@@ -26,7 +26,7 @@ def has_large_tiles(dataset: Any) -> bool:
 
 class TileReader:
     def __init__(self, dataset: Any, path: str) -> None:
-        self._dataset, self._path = dataset, path
+        self._dataset, self._file = dataset, io.FileIO(path)
         self._whole = Window.of(0, dataset.height, 0, dataset.width)
         self._shape: tuple[int, int] = dataset.block_shapes[0]
         self._dtype = np.dtype(dataset.dtypes[0])
@@ -37,15 +37,14 @@ class TileReader:
     def read(self, band: int, window: Window) -> Array:
         """As rasterio reads it."""
         values, others = np.empty(window.shape, self._dtype), []
-        with io.FileIO(self._path) as file:
-            for index, tile in window.blocks(self._shape):
-                part = tile.intersection(window)
-                if (value := self._only_value(file, band, index, tile)) is not None:
-                    values[part.within(window)].fill(value)
-                elif (pixels := self._if_cut(band, index, tile, part)) is not None:
-                    values[part.within(window)] = pixels[part.within(tile)]
-                else:
-                    others.append((index[0], part))
+        for index, tile in window.blocks(self._shape):
+            part = tile.intersection(window)
+            if (value := self._only_value(band, index, tile)) is not None:
+                values[part.within(window)].fill(value)
+            elif (pixels := self._if_cut(band, index, tile, part)) is not None:
+                values[part.within(window)] = pixels[part.within(tile)]
+            else:
+                others.append((index[0], part))
         # One call for each group of consecutive rows, which keep one distance from their rank.
         groups = {row: row - k for k, row in enumerate(dict.fromkeys(row for row, _ in others))}
         for _, group in itertools.groupby(others, lambda other: groups[other[0]]):
@@ -55,17 +54,18 @@ class TileReader:
             self._dataset.read(band, window=_bounds(box), out=values[box.within(window)])
         return values
 
-    def _only_value(
-        self, file: io.FileIO, band: int, index: tuple[int, int], tile: Window
-    ) -> np.generic | None:
+    def close(self) -> None:
+        self._file.close()
+
+    def _only_value(self, band: int, index: tuple[int, int], tile: Window) -> np.generic | None:
         def tag(name: str) -> int:
             item = f"BLOCK_{name}_{index[1]}_{index[0]}"
             return int(self._dataset.get_tag_item(item, "TIFF", bidx=band) or 0)
 
         if not 0 < (size := tag("SIZE")) < self._tile_bytes / _LEAST_COMPRESSION:
             return None
-        file.seek(tag("OFFSET"))
-        key = band, file.read(size)
+        self._file.seek(tag("OFFSET"))
+        key = band, self._file.read(size)
         if key not in self._patterns and tile.intersection(self._whole) == tile:
             pixels = self._dataset.read(band, window=_bounds(tile))
             bits = pixels.view(f"u{pixels.itemsize}")  # so that NaN equals NaN
