@@ -53,9 +53,12 @@ def compile_kernels(folder: Path) -> None:
 def ingest(folder: Path, scale: float) -> Iterator[Figure]:
     compile_kernels(folder)
     recipe = recipe_for(folder, scale, gdps(scale))
-    shutil.rmtree(recipe["cache"], ignore_errors=True)
-    run = measure(recipe, ingest_only=True)
-    reading, writing = floors.ingest_floor(recipe, folder / "scratch")
+    runs, parts = [], []
+    for _ in range(REPEATS):
+        shutil.rmtree(recipe["cache"], ignore_errors=True)
+        runs.append(measure(recipe, ingest_only=True))
+        parts.append(floors.ingest_floor(recipe, folder / "scratch"))
+    run, (reading, writing) = quickest(runs), map(min, zip(*parts, strict=True))
     detail = f"{run.seconds:.1f} s; GDAL {reading:.1f} s, encoding {writing:.1f} s"
     yield Figure.at_most("ingest over its floor", run.seconds / (reading + writing), 1.5, detail)
     yield memory("ingest", run)

@@ -96,9 +96,15 @@ def fill_and_interpolate(
                 gap = (value != value) | (value == absent)
                 line[s, c] = np.float32(np.nan) if gap else value
                 gaps[c] += gap
-        bridged = 0
+        bridged = missed = 0
         for k in range(columns):
             state[r, k] = COMPLETE if gaps[k] == 0 else NO_DATA if gaps[k] == count else FILLED
+            missed += gaps[k]
+        if missed == count * columns:
+            row = year[r].reshape(-1)
+            for k in range(row.size):
+                row[k] = mark
+            continue
         for k in range(columns):
             if state[r, k] == FILLED and k >= bridged:
                 bridged = (k // WIDTH + 1) * WIDTH

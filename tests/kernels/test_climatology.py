@@ -23,6 +23,7 @@ def test_gaps_are_bridged_linearly_and_across_new_year(seed, count, packed):
     days = np.sort(rng.choice(365, count, replace=False)) + 1.0
     slots = rng.integers(-2000, 10000, (count, 3, 20)).astype(np.float32)
     slots[rng.random(slots.shape) < np.linspace(0, 1, 20)] = np.nan
+    slots[:, 1] = np.nan if seed % 2 else slots[:, 1]  # a row of sea
     stored = np.nan_to_num(slots, nan=-3000).astype(np.int16) if packed else slots
     nodata, gain, missing = (-3000.0, 2.0, -32768.0) if packed else (np.nan, 1.0, np.nan)
     year = np.empty((3, 20, 36), stored.dtype)
