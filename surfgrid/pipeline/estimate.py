@@ -12,7 +12,8 @@ from surfgrid.pipeline.output import state_of
 from surfgrid.pipeline.planning import coverage, values_per_cell, warnings_of
 from surfgrid.pipeline.vectors.telling import describe_index
 
-_IDLE_WORKER_BYTES = 300 * 2**20
+_IDLE_WORKER_BYTES = 550 * 2**20
+"""Its libraries, and the freed memory that it keeps for the next task."""
 _FEATURE_BYTES = 400 * 2**20
 
 
