@@ -59,10 +59,9 @@ class SourceReader:
         array, whole, turn = self.values.array, self.lattice.whole, self.lattice.x.size
         values = np.full(window.shape, array.fill, array.dtype)
         for shift in (-turn, 0, turn) if self.lattice.is_periodic else (0,):
-            if window.cols.stop + shift > 0 and window.cols.start + shift < turn:
-                cols = slice(window.cols.start + shift, window.cols.stop + shift)
-                shared = Window(window.rows, cols).intersection(whole)
-                self.values.read_into(shared, values[shared.within(Window(window.rows, cols))])
+            moved = Window(window.rows, slice(window.cols.start + shift, window.cols.stop + shift))
+            shared = moved.intersection(whole)
+            self.values.read_into(shared, values[shared.within(moved)])
         reached = whole.grown(0, turn * self.lattice.is_periodic)
         return values, window.intersection(reached).within(window)
 

@@ -196,11 +196,11 @@ class ShardReader:
 
     def read_into(self, window: Window, values: Array) -> bool:
         """Copy the stored chunks of a window to `values`, and return whether there are any."""
-        (height, width), (rows, cols), found = self.array.chunk_shape[:2], window, False
-        for j, in_rows, out_rows in _parts(rows, height):
-            for i, in_cols, out_cols in _parts(cols, width):
-                if (chunk := self.chunk((j, i))) is not None:
-                    values[out_rows, out_cols], found = chunk[in_rows, in_cols], True
+        found = False
+        for index, extent in window.blocks((self.array.chunk_shape[0], self.array.chunk_shape[1])):
+            if (chunk := self.chunk(index)) is not None:
+                shared = window.intersection(extent)
+                values[shared.within(window)], found = chunk[shared.within(extent)], True
         return found
 
     def stores(self, rows: Integers, cols: Integers) -> Mask:
@@ -300,18 +300,6 @@ class ShardReader:
         if shard not in self._files:
             self._files[shard] = self.array.location / self.array.shard_key(shard)
         return self._files[shard]
-
-
-def _parts(span: slice, side: int) -> Iterator[tuple[int, slice, slice]]:
-    """Each chunk along a span: its index, and the shared part as the chunk and the span see it."""
-    for index in range(span.start // side, -(-span.stop // side)) if span.stop > span.start else ():
-        origin = index * side
-        start, stop = max(span.start, origin), min(span.stop, origin + side)
-        yield (
-            index,
-            slice(start - origin, stop - origin),
-            slice(start - span.start, stop - span.start),
-        )
 
 
 def _checksum(content: bytes) -> bytes:
