@@ -1,7 +1,7 @@
 """The validated recipe: what to make, on which grid, from which files."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -74,13 +74,14 @@ def load_recipe(recipe: RecipeLike) -> Recipe:
         cache = Location.of(tables.cache, tables.storage_options, base)
     if f"{cache.url}/".startswith(f"{output.url}/"):
         raise RecipeError(f"{where}: `cache` lies inside `output`. Give it a folder of its own.")
+    inputs = _inputs(scheme, tables.inputs, where)
     return Recipe(
         scheme=scheme,
-        inputs=_inputs(scheme, tables.inputs, where),
+        inputs=inputs,
         options=validated(
             scheme.options_type, tables.options, f"{where}, [options]", {"base": base}
         ),
-        fields=_fields(scheme, tables.fields, where),
+        fields=_fields(scheme, tables.fields, inputs, where),
         grid=load_grid(tables.grid, base, where=f"{where}, [grid]"),
         output=output,
         cache=cache,
@@ -124,15 +125,22 @@ def _source_spec(table: Any, where: str) -> SourceSpec:
     return validated(SourceSpec, table, where)
 
 
-def _fields(scheme: type[Scheme[Any]], names: list[str] | None, where: str) -> tuple[Field, ...]:
-    known = [field.name for field in scheme.fields]
-    wanted = [name.strip().lower() for name in names or known]
+def _fields(
+    scheme: type[Scheme[Any]], names: list[str] | None, inputs: Collection[str], where: str
+) -> tuple[Field, ...]:
+    known, possible = {field.name: field for field in scheme.fields}, scheme.fields_with(inputs)
+    wanted = [name.strip().lower() for name in names or ()]
     for name in wanted:
         if name not in known:
             raise RecipeError(
                 f"{where}: scheme {scheme.name} has no field '{name}'; {suggestion(name, known)}"
             )
-    return tuple(field for field in scheme.fields if field.name in (*wanted, *ALWAYS_STORED))
+        if known[name] not in possible:
+            raise RecipeError(
+                f"{where}: the field {name} needs the input {known[name].needs_input}. "
+                f"Add [inputs.{known[name].needs_input}], or take {name} out of `fields`."
+            )
+    return tuple(it for it in possible if not wanted or it.name in (*wanted, *ALWAYS_STORED))
 
 
 def _with_paths_as_text(value: Any) -> Any:

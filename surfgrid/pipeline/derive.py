@@ -24,7 +24,7 @@ def derive_tile(job: Job, domain_sums: Mapping[str, Floats], tile: Tile) -> dict
     """Write every array's shard, and then the tile's record, which counts its flags."""
     window, scheme, arrays = job.tiling.window(tile), job.scheme, tiled_arrays(job)
     source = TileCells(job, tile.panel, window, domain_sums)
-    quality = np.zeros(window.size, np.uint32)
+    quality = np.zeros(window.size, arrays["quality"].dtype)
     spatial = len(job.grid.dims)
 
     def derive(
@@ -41,7 +41,7 @@ def derive_tile(job: Job, domain_sums: Mapping[str, Floats], tile: Tile) -> dict
             for name, values in fields.items():
                 values[..., part] = derived[name]
             for flag, where in cells.flags.items():
-                quality[index[part][where]] |= np.uint32(1 << scheme.flags.index(flag))
+                quality[index[part][where]] |= 1 << scheme.flags.index(flag)
         return fields
 
     def write(name: str, values: Array, places: Integers | None = None) -> None:
@@ -61,8 +61,8 @@ def derive_tile(job: Job, domain_sums: Mapping[str, Floats], tile: Tile) -> dict
         write(name, source.place[name].ravel())
 
     counts = {"cells": window.size, "land_cells": land.size}
-    for bit, flag in enumerate(scheme.flags):
-        counts[flag] = int(np.count_nonzero(quality & np.uint32(1 << bit)))
+    for bit, flag in enumerate(scheme.quality_flags):
+        counts[flag] = int(np.count_nonzero(quality & (1 << bit)))
     write_json(job.work / "tiles" / record_name(tile), counts)
     return counts
 

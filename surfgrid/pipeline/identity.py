@@ -6,33 +6,48 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pydantic
 
 from surfgrid.pipeline.job import Job
+from surfgrid.schemes.revision import FIRST_REVISION, SCIENCE_REVISION
+from surfgrid.schemes.scheme import Options
 
 
-def job_fingerprint(job: Job) -> str:
+def job_fingerprint(job: Job, revision: int = SCIENCE_REVISION) -> str:
+    """What the job's result is known by; or was known by, under an earlier `revision`."""
     recipe = job.recipe
+    rasters = [(name, it.source) for name, stack in job.inputs.items() for it in stack]
     sources: list[tuple[Any, ...]] = [
         (name, source.fingerprint, source.nodata_is_sea, source.clip_min)
         + ((legend.codes, legend.shares, legend.water) if (legend := source.legend) else ())
-        for name, stack in job.inputs.items()
-        for source in (cached.source for cached in stack)
+        for name, source in rasters
     ]
     sources += [(source.input.name, source.fingerprint) for source in job.unrastered]
     grid = [panel.to_dict() for panel in recipe.grid.panels]
-    # "All" stays the same recipe when a later release adds a field.
-    fields = recipe.fields != recipe.scheme.fields and [field.name for field in recipe.fields]
-    parts = recipe.scheme.name, recipe.options, grid, fields, sources
+    everything = (
+        recipe.scheme.fields_with(recipe.inputs, it) for it in (revision, SCIENCE_REVISION)
+    )
+    fields = recipe.fields not in everything and [field.name for field in recipe.fields]
+    parts = [recipe.scheme.name, _chosen_options(recipe.options, revision), grid, fields, sources]
+    if revision > FIRST_REVISION:
+        corrections = [
+            (it.legend and getattr(it.legend, "bands", ()), getattr(it, "mends", ()))
+            for _, it in rasters
+        ]
+        parts += [revision, corrections]
     return hashlib.sha256(json.dumps(parts, default=_content, sort_keys=True).encode()).hexdigest()
+
+
+def _chosen_options(options: Options, revision: int) -> dict[str, Any]:
+    """Those that the recipe changes. So an option that a later release adds changes nothing."""
+    defaults = {name: declared.default for name, declared in type(options).model_fields.items()}
+    if revision == FIRST_REVISION:
+        defaults |= options.first_defaults
+    stated = options.model_fields_set
+    return {name: it for name, it in options if name in stated and _differs(it, defaults[name])}
 
 
 def _content(value: Any) -> Any:
     """What an option or a table holds, in JSON's types."""
-    if isinstance(value, pydantic.BaseModel):
-        # Defaults are left out, so that an option added by a later release changes nothing.
-        declared = type(value).model_fields
-        return {name: item for name, item in value if _differs(item, declared[name].default)}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return dict(value) if isinstance(value, Mapping) else vars(value)

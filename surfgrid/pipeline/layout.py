@@ -25,7 +25,7 @@ TRUE_COORDINATES = {
 def tiled_arrays(job: Job) -> dict[str, ShardedArray]:
     """The fields, `lat` and `lon`. A shard is one tile, and a chunk is one map of it."""
     sizes = {label.dim: len(label.values) for label in job.scheme.coordinates()}
-    grid = job.grid
+    grid, flags = job.grid, job.scheme.quality_flags
     tile = (1, *job.tile_shape) if grid.is_yinyang else job.tile_shape
 
     def array(name: str, dims: tuple[str, ...], dtype: str, fill: float) -> ShardedArray:
@@ -42,7 +42,7 @@ def tiled_arrays(job: Job) -> dict[str, ShardedArray]:
         )
 
     arrays = {f.name: array(f.name, f.dims, "float32", math.nan) for f in job.recipe.fields}
-    arrays["quality"] = array("quality", (), "uint32", 0)
+    arrays["quality"] = array("quality", (), "uint32" if len(flags) <= 32 else "uint64", 0)
     return arrays | {name: array(name, (), "float64", math.nan) for name in TRUE_COORDINATES}
 
 
@@ -70,8 +70,8 @@ def array_metadata(job: Job) -> dict[str, dict[str, Any]]:
     metadata = {name: array.metadata(attrs) for name, (array, _, attrs) in labels.items()}
     declared = {field.name: field.attrs() for field in job.recipe.fields}
     declared["quality"] |= {
-        "flag_masks": [1 << bit for bit in range(len(job.scheme.flags))],
-        "flag_meanings": " ".join(job.scheme.flags),
+        "flag_masks": [1 << bit for bit in range(len(job.scheme.quality_flags))],
+        "flag_meanings": " ".join(job.scheme.quality_flags),
     }
     mapping = {} if job.grid.is_yinyang else {"grid_mapping": "crs"}
     for name, array in tiled_arrays(job).items():
@@ -130,8 +130,10 @@ def result_attrs(job: Job) -> dict[str, Any]:
         "source": f"surfgrid {__version__}",
         "surfgrid_format": RESULT_FORMAT,
         "surfgrid_version": __version__,
+        "science_revision": job.scheme.settings.revision,
         "complete": False,
         "scheme": job.scheme.name,
+        "options": job.scheme.settings.options,
         "fingerprint": job.fingerprint,
         "recipe": job.recipe.public,
         "grid": job.grid.to_dict(),

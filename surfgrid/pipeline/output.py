@@ -10,17 +10,24 @@ from typing import Any, Literal
 from surfgrid.errors import RecipeError, StoreError
 from surfgrid.pipeline import layout
 from surfgrid.pipeline.claim import CLAIMS, outwait_earlier_writers
+from surfgrid.pipeline.identity import job_fingerprint
 from surfgrid.pipeline.job import WORK, Job
 from surfgrid.pipeline.records import group_metadata, read_json, read_record, write_json
-from surfgrid.pipeline.result import refuse_newer_format
+from surfgrid.pipeline.result import Result, refuse_newer_format
+from surfgrid.schemes.revision import FIRST_REVISION, SCIENCE_REVISION
+from surfgrid.schemes.scheme import Options
 from surfgrid.storage import Location, UnreachableError, concurrently, is_partial
 from surfgrid.version import __version__
 
-State = Literal["new", "unfinished", "finished", "another recipe"]
+State = Literal["new", "unfinished", "finished", "outdated", "another recipe"]
 
 
 def state_of(job: Job) -> State:
-    """What lies at the output. Anything that surfgrid did not make is refused."""
+    """What lies at the output. Anything that surfgrid did not make is refused.
+
+    An earlier release's result of the same recipe is finished, or else outdated: half made, with
+    tiles that must not meet new ones.
+    """
     output = job.recipe.output
     attrs = _own_attrs(output)
     if attrs is None:
@@ -32,11 +39,15 @@ def state_of(job: Job) -> State:
             )
         return "new"
     refuse_newer_format(output, attrs)
-    if attrs.get("fingerprint") != job.fingerprint:
+    revision = attrs.get("science_revision", FIRST_REVISION)
+    is_earlier = revision in range(FIRST_REVISION, SCIENCE_REVISION)
+    expected = job_fingerprint(job, revision) if is_earlier else job.fingerprint
+    if attrs.get("fingerprint") != expected:
         return "another recipe"
     if attrs.get("complete") is True:
         return "finished"
-    return "unfinished" if attrs.get("surfgrid_version") == __version__ else "another recipe"
+    is_current = attrs.get("surfgrid_version") == __version__ and not is_earlier
+    return "unfinished" if is_current else "outdated"
 
 
 def _own_attrs(output: Location) -> dict[str, Any] | None:
@@ -71,12 +82,47 @@ def refuse_other_recipe(job: Job) -> None:
     )
     changed = [key for key in ("scheme", "grid") if stored.get(key) != now[key]]
     changed += sorted({f"input {name}" for name, _ in before ^ after})
-    if stored.get("fingerprint") == job.fingerprint:
-        changed = ["version of surfgrid"]
     raise RecipeError(
         f"{output} was made from another recipe (changed: "
         f"{', '.join(changed) or 'options, fields or tables'}). "
         "Pass --overwrite to replace it, or choose another `output`."
+    )
+
+
+def refuse_outdated(job: Job) -> None:
+    output = job.recipe.output
+    stored = (read_json(output / "zarr.json") or {})["attributes"]
+    raise RecipeError(
+        f"{output} was left unfinished by another version of surfgrid "
+        f"({stored.get('surfgrid_version')}), whose tiles cannot be mixed with this one's. "
+        "Pass --overwrite to start it again, or finish it with that version."
+    )
+
+
+def advice_on_revision(result: Result, options: Options) -> str | None:
+    """For a result of an earlier revision: what has changed, and how to get either result."""
+    if result.settings.revision >= SCIENCE_REVISION:
+        return None
+    advice = (
+        f"{result.location} was made by surfgrid {result.attrs['surfgrid_version']}, with revision "
+        f"{result.settings.revision} of the science, and is left as it is. "
+    )
+    changed = {
+        name: was for name, was in options.first_defaults.items() if dict(options)[name] != was
+    }
+    if not changed:
+        return advice + (
+            f"Revision {SCIENCE_REVISION} has changed some defaults, corrected some values and "
+            "added fields (see docs/upgrading.md). Pass --overwrite to get them."
+        )
+    new, old = (
+        " and ".join(f'{name} = "{values[name]}"' for name in changed)
+        for values in (dict(options), changed)
+    )
+    return advice + (
+        f"The defaults have changed since, to {new}. Pass --overwrite to get the new result. To "
+        f"make the earlier one, apart from the corrections in docs/upgrading.md, put {old} "
+        "under [options]."
     )
 
 
@@ -164,6 +210,6 @@ def discard_if_empty(output: Location) -> None:
 def withdraw(job: Job) -> None:
     """After a refused input, leave the output as it was found, unless it has tiles of this job."""
     discard_if_empty(job.recipe.output)
-    if state_of(job) in ("finished", "another recipe"):
+    if state_of(job) in ("finished", "outdated", "another recipe"):
         job.work.remove_files(["tiling.json"])
         job.work.remove()

@@ -19,8 +19,10 @@ from surfgrid.pipeline.records import read_json
 from surfgrid.pipeline.shards import ShardedArray, ShardReader
 from surfgrid.schemes import scheme_named
 from surfgrid.schemes.fields import Field
+from surfgrid.schemes.revision import FIRST_REVISION, Settings
 from surfgrid.schemes.scheme import Scheme
 from surfgrid.storage import Location
+from surfgrid.validation import lower_keys
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,6 +65,22 @@ class Result:
     @property
     def scheme(self) -> type[Scheme[Any]]:
         return scheme_named(self.attrs["scheme"])
+
+    @cached_property
+    def settings(self) -> Settings:
+        """What it was made with. The first release kept only the options that a recipe stated."""
+        attrs, options_type = self.attrs, self.scheme.options_type
+        options = attrs.get("options")
+        if options is None:
+            defaults = options_type().model_dump(mode="json") | {**options_type.first_defaults}
+            options = defaults | lower_keys(self.recipe.get("options", {}), str(self.location))
+        inputs = frozenset(each["name"] for each in attrs["inputs"])
+        return Settings(attrs.get("science_revision", FIRST_REVISION), options, inputs)
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """As it was written, but with its outermost keys in lower case."""
+        return lower_keys(self.attrs["recipe"], str(self.location))
 
     @cached_property
     def fields(self) -> dict[str, Field]:

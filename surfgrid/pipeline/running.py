@@ -53,6 +53,8 @@ def run_job(job: Job, connect: Connection, observer: Observer, overwrite: bool =
         observer.note(f"{location} is already complete.")
     result = Result.open(location)
     result.refuse_missing_files()
+    if advice := output.advice_on_revision(result, job.recipe.options):
+        observer.warn(advice)
     return result
 
 
@@ -62,6 +64,8 @@ def _complete(
     location, state = job.recipe.output, output.state_of(job)
     if state == "another recipe" and not overwrite:
         output.refuse_other_recipe(job)
+    if state == "outdated" and not overwrite:
+        output.refuse_outdated(job)
     if state == "finished" and not overwrite:
         observer.note(f"{location} is already complete.")
     else:

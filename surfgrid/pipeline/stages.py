@@ -48,7 +48,7 @@ class Stages:
         closing = {
             "cells": counts.pop("cells"),
             "land_cells": counts.pop("land_cells"),
-            "flag_counts": {flag: counts[flag] for flag in self.job.scheme.flags},
+            "flag_counts": {flag: counts[flag] for flag in self.job.scheme.quality_flags},
             "summary": feature_counts(self.job) | self.job.scheme.summary(domain_sums),
         }
         output.finish(self.job, closing)

@@ -125,7 +125,8 @@ def check_store(store: StoreLike) -> Verdict:
     for tile in result.tiling:
         scan.check_tile(tile)
     scan.check_flag_counts()
-    skipped = [i.statement for i in result.scheme.identities if i not in scan.identities]
+    identities = result.scheme.identities_with(result.settings)
+    skipped = [i.statement for i in identities if i not in scan.identities]
     return Verdict(str(result.location), [finished, layout, *scan.checks], skipped)
 
 
@@ -150,7 +151,7 @@ class _Scan:
         }
         self.identities = {
             identity: Check("identity", identity.statement, identity.fields)
-            for identity in result.scheme.identities
+            for identity in result.scheme.identities_with(result.settings)
             if set(identity.fields) <= set(result.fields)
         }
         self.flag_counts: Counter[str] = Counter()

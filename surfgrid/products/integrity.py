@@ -13,8 +13,9 @@ from surfgrid.recipe import ALWAYS_STORED
 
 def expected_arrays(result: Result) -> list[str]:
     """The recipe's fields and their coordinates. Arrays that a user added are not judged."""
-    asked = [name.strip().lower() for name in result.attrs["recipe"].get("fields") or ()]
-    fields = [f for f in result.scheme.fields if not asked or f.name in (*asked, *ALWAYS_STORED)]
+    asked = [name.strip().lower() for name in result.recipe.get("fields") or ()]
+    possible = result.scheme.fields_with(result.settings.inputs, result.settings.revision)
+    fields = [f for f in possible if not asked or f.name in (*asked, *ALWAYS_STORED)]
     names = [field.name for field in fields] + [*TRUE_COORDINATES, "y", "x"]
     for field in fields:
         attrs = result.metadata.get(field.name, {}).get("attributes", {})

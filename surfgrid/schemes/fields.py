@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from surfgrid.arrays import Array, Floats
+from surfgrid.schemes.revision import FIRST_REVISION, Settings
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class Field:
     colours: str = "viridis"
     """A matplotlib colour map."""
     scale: Literal["linear", "log", "diverging", "classes", "flags"] = "linear"
+    needs_input: str = ""
+    """The field exists only if the recipe has this input."""
+    revision: int = FIRST_REVISION
+    """The first revision of the science that has it. Older results are whole without it."""
 
     def attrs(self) -> dict[str, Any]:
         """CF attributes. The range is not `valid_range`, by which readers would hide faults."""
@@ -50,6 +55,8 @@ class Identity:
     fields: tuple[str, ...]
     residual: Callable[[Mapping[str, Floats]], Floats]
     tolerance: float = 1e-5
+    holds_with: Callable[[Settings], bool] | None = None
+    """Whether it is true of a result made with these settings. None if it is true of all."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The contract between a scheme and the pipeline, which knows no scheme by name."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
 import pydantic
@@ -10,6 +10,7 @@ from surfgrid.arrays import Floats
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.fields import Coordinate, Field, Identity
 from surfgrid.schemes.needs import InputFacts, Level
+from surfgrid.schemes.revision import SCIENCE_REVISION, Settings
 from surfgrid.sources.legend import LandClasses
 from surfgrid.sources.source import Input
 
@@ -20,6 +21,9 @@ class Options(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    first_defaults: ClassVar[Mapping[str, Any]] = {}
+    """The values that give what the first revision of the science did, where defaults do not."""
 
     fill_radius: Annotated[float, pydantic.Field(ge=0)] | None = None
     """How far, in km, a cell with no data looks for a neighbour that has some."""
@@ -43,8 +47,9 @@ class Scheme(ABC, Generic[SchemeOptions]):
     fields: ClassVar[tuple[Field, ...]]
     identities: ClassVar[tuple[Identity, ...]]
     flags: ClassVar[tuple[str, ...]]
-    """The meaning of each bit of `quality`, lowest first; 32 at most.
+    """The meaning of each bit of `quality`, lowest first. Add new ones at the end.
 
+    Those past the 32nd must be named after inputs, and count only if the recipe has one of them.
     The pipeline raises `<input>_filled_in_time`, `<input>_from_neighbour` and `elevation_default`
     if they are listed. The formulas raise the others.
     """
@@ -58,6 +63,38 @@ class Scheme(ABC, Generic[SchemeOptions]):
         self.options = options
         self.given = given
         self.spacing = spacing
+
+    @classmethod
+    def fields_with(
+        cls, inputs: Collection[str], revision: int = SCIENCE_REVISION
+    ) -> tuple[Field, ...]:
+        """All the fields that a recipe with these inputs can have."""
+        return tuple(
+            field
+            for field in cls.fields
+            if field.revision <= revision and field.needs_input in ("", *inputs)
+        )
+
+    @classmethod
+    def identities_with(cls, settings: Settings) -> tuple[Identity, ...]:
+        """The identities that hold in a result made with these settings."""
+        names = {field.name for field in cls.fields_with(settings.inputs, settings.revision)}
+        return tuple(
+            each
+            for each in cls.identities
+            if {*each.fields} <= names and (each.holds_with is None or each.holds_with(settings))
+        )
+
+    @property
+    def settings(self) -> Settings:
+        options = self.options.model_dump(mode="json")
+        return Settings(SCIENCE_REVISION, options, frozenset(self.given))
+
+    @property
+    def quality_flags(self) -> tuple[str, ...]:
+        """The flags of this run. Most runs need no more than a `quality` of 32 bits holds."""
+        is_wide = any(flag.startswith(tuple(self.given)) for flag in self.flags[32:])
+        return self.flags if is_wide else self.flags[:32]
 
     @abstractmethod
     def levels(self) -> tuple[Level, ...]:
