@@ -37,16 +37,18 @@ def disaggregate(
 ) -> tuple[Floats, Floats, Mask]:
     """Ground and vegetation albedos with (1 - cover) ground + cover vegetation = observed.
 
-    Under dense cover the ground is `soil` (cell,); under sparse cover the vegetation is `leaves`
-    (cell,). The other is solved for. If it passes its limits it is held there and the first is
-    solved for instead; if that passes its own, or `leaves` is NaN, both are the observed value.
+    Under dense cover the ground is `soil`, which may lack the time axis; under sparse cover the
+    vegetation is `leaves` (cell,). The other is solved for. If it passes its limits it is held
+    there and the first is solved for instead; if that passes its own, or `leaves` is NaN, both are
+    the observed value.
     Also returns the cells where a limit acted at any time.
     """
     ground, vegetation = np.empty(observed.shape), np.empty(observed.shape)
-    limited = np.zeros(soil.size, np.bool_)
+    limited, soils = np.zeros(leaves.size, np.bool_), soil.reshape(-1, leaves.size)
     for time in range(observed.shape[0]):
-        for cell in range(soil.size):
-            mix, veg, leaf, bare = observed[time, cell], cover[time, cell], leaves[cell], soil[cell]
+        now = soils[time % len(soils)]
+        for cell in range(leaves.size):
+            mix, veg, leaf, bare = observed[time, cell], cover[time, cell], leaves[cell], now[cell]
             dense = veg > SPARSE_COVER
             known = bare if dense else leaf
             known_share = 1.0 - veg if dense else veg

@@ -259,6 +259,24 @@ def add_products(strips: Strips, along_x: Floats, along_y: Floats, sums: Floats)
 
 
 @kernel
+def add_land_relief(
+    strips: Strips, relief: Floats, angle: Floats, level: Floats, sums: Floats
+) -> None:
+    """Add relief², angle, level, level relief² and level angle to `sums` (cell, 5). All finite."""
+    cell, first, offset, weight = strips
+    for p in range(cell.size):
+        squares = angles = levels = level_squares = level_angles = spread(0.0)
+        for k in range(np.uint64(first[p]), np.uint64(first[p + 1])):
+            w, h = load(weight, k * _STEP), load_near_end(relief, offset[k])
+            square, slope = w * h * h, w * load_near_end(angle, offset[k])
+            flat = load_near_end(level, offset[k])
+            squares, angles, levels = squares + square, angles + slope, levels + w * flat
+            level_squares, level_angles = level_squares + flat * square, level_angles + flat * slope
+        for c, total in enumerate((squares, angles, levels, level_squares, level_angles)):
+            sums[cell[p], c] += lanes.total(total)
+
+
+@kernel
 def normalise_classes(sums: Floats, negligible: float) -> Floats:
     """Turn `sums` (cell, column) into shares of all but column 0, and return their former total."""
     totals = np.zeros(sums.shape[0])

@@ -15,10 +15,11 @@ from surfgrid.kernels.maps import known_as_float32
 from surfgrid.pipeline import job as jobs
 from surfgrid.pipeline.job import Job, Tile
 from surfgrid.pipeline.land_cover import LandCover
+from surfgrid.pipeline.land_relief import Box
 from surfgrid.pipeline.overlay import NEGLIGIBLE, Layout, Stack, Sums, Trace, is_coarser, overlay
 from surfgrid.pipeline.pixels import SourceReader, sample_stack
 from surfgrid.pipeline.reductions import ClassSums, MeanByClassSums, MeanSums
-from surfgrid.pipeline.relief import CHANNELS, ReliefSums, with_sea_at_zero
+from surfgrid.pipeline.relief import CHANNELS, ReliefSums, pixel_sizes, with_sea_at_zero
 from surfgrid.pipeline.shards import Index
 from surfgrid.pipeline.vectors.measuring import measure_tile
 from surfgrid.schemes.needs import ClassPixels, Mean, Pixels
@@ -43,25 +44,26 @@ def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int
     fractions = inputs.land_cover.class_shares(by_mix)
     store(jobs.CLASSES, fractions, np.where(covered > 0, jobs.PRESENT, jobs.MISSING))
 
-    classes = job.scheme.classes
-    sea = np.where(covered > 0, fractions[:, classes.index(classes.sea)], 0.0)
+    classes, has_cover = job.scheme.classes, covered > 0
+    sea = np.where(has_cover, fractions[:, classes.index(classes.sea)], 0.0)
     open_sea = sea > 1 - NEGLIGIBLE
     stacks = {f"mean_{mean.name}": inputs.mean_stack(mean) for mean in plan.means}
     seasonal = {mean.input for mean in plan.means if inputs.has_dates(mean.input)}
     stacks |= {f"filled_{name}": inputs.filled_stack(name) for name in sorted(seasonal)}
     if jobs.RELIEF in plan.channels:
-        stacks[jobs.RELIEF] = inputs.relief_stack(~open_sea)
+        stacks[jobs.RELIEF] = inputs.relief_stack(~open_sea, plan.level.land_relief)
     results = dict(
         zip(stacks, overlay(list(stacks.values()), lattice, window, outlines), strict=True)
     )
 
     if jobs.RELIEF in results:
         covered, statistics = results[jobs.RELIEF]
-        relief = with_sea_at_zero(covered, statistics, sea)
+        water = np.where(has_cover, fractions[:, ~classes.is_land].sum(axis=1), 0.0)
+        relief = with_sea_at_zero(covered, statistics, sea, water)
         relief[open_sea] = 0
-        relief[open_sea, CHANNELS.index("pixel_size")] = min(
-            source.lattice.spacing for source in job.inputs["elevation"]
-        )
+        # Flat as it is, the sea counts as resolved where the finest source would resolve land.
+        sizes = [pixel_sizes(it.lattice, lattice, window) for it in job.inputs["elevation"]]
+        relief[open_sea, CHANNELS.index("pixel_size")] = np.min(sizes, axis=0)[open_sea]
         store(jobs.RELIEF, relief, np.where(open_sea, jobs.OPEN_SEA, covered > 0))
     for mean in plan.means:
         covered, values = results[f"mean_{mean.name}"]
@@ -144,13 +146,14 @@ class TileInputs:
         )
         return np.where(covered[:, None] > 0, self.land_cover.class_shares(by_mix), np.nan)
 
-    def relief_stack(self, wanted: Array) -> Stack:
+    def relief_stack(self, wanted: Array, of_land: bool) -> Stack:
         readers = self.readers["elevation"]
 
         def sums(rank: int, lattice: Lattice, window: Window) -> Sums:
             gaps_are_sea = readers[rank].cached.source.nodata_is_sea and rank == len(readers) - 1
             layout = self._layout("elevation", rank, lattice)
-            return ReliefSums(layout, readers[rank], gaps_are_sea, (lattice, window))
+            box = Box(layout.lattice, lattice.spacing) if of_land else None
+            return ReliefSums(layout, readers[rank], gaps_are_sea, (lattice, window), box)
 
         return Stack(len(readers), sums, self._presence("elevation"), wanted)
 

@@ -10,6 +10,7 @@ from surfgrid.grids.lattice import Lattice
 from surfgrid.grids.reach import blocks_in_reach
 from surfgrid.pipeline.cache import CachedSource
 from surfgrid.pipeline.job import Job
+from surfgrid.pipeline.land_relief import Box
 from surfgrid.pipeline.relief import WIDEST_STRIDE
 from surfgrid.pipeline.shards import Index
 
@@ -17,7 +18,10 @@ from surfgrid.pipeline.shards import Index
 def shards_needed(job: Job, source: CachedSource) -> list[Index]:
     """The shards of a source that the grid and its margins reach."""
     shape = source.values.shard_shape
-    halo = 2 + (WIDEST_STRIDE if source.source.input.name == "elevation" else 0)
+    halo = 2
+    if source.source.input.name == "elevation":
+        spacings = (lv.panels[0].lattice.spacing for lv in job.levels if lv.level.land_relief)
+        halo += max([WIDEST_STRIDE, *(Box(source.lattice, it).halo for it in spacings)])
     if source.source.input.name == "land_cover":
         metres = max((m.land_cover_margin for lv in job.levels for m in lv.measures), default=0)
         halo += math.ceil(2 * metres / source.lattice.spacing)  # pixels may be narrow

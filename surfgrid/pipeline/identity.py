@@ -27,7 +27,8 @@ def job_fingerprint(job: Job, revision: int = SCIENCE_REVISION) -> str:
         recipe.scheme.fields_with(recipe.inputs, it) for it in (revision, SCIENCE_REVISION)
     )
     fields = recipe.fields not in everything and [field.name for field in recipe.fields]
-    parts = [recipe.scheme.name, _chosen_options(recipe.options, revision), grid, fields, sources]
+    options = _chosen_options(recipe.options, revision)
+    parts: list[Any] = [recipe.scheme.name, options, grid, fields, sources]
     if revision > FIRST_REVISION:
         corrections = [
             (it.legend and getattr(it.legend, "bands", ()), getattr(it, "mends", ()))

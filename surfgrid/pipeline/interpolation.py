@@ -12,7 +12,7 @@ from surfgrid.kernels.neighbours import interpolate
 from surfgrid.pipeline import job as jobs
 from surfgrid.pipeline.fill import FROM_NEIGHBOUR, IN_TIME, Filled, StoredMeans
 from surfgrid.pipeline.job import Job
-from surfgrid.pipeline.relief import CHANNELS, with_flat_sea
+from surfgrid.pipeline.relief import CHANNELS, OF_LAND, with_flat_sea
 from surfgrid.schemes.cells import Cells, Relief
 from surfgrid.schemes.needs import Mean, Measure
 from surfgrid.schemes.smoothing import without_two_delta_waves
@@ -56,15 +56,20 @@ class LevelMeans:
         rows, cols = coarsening.positions(window)
         self.rows, self.cols = rows - self.window.rows.start, cols - self.window.cols.start
         self._stored = StoredMeans(job, level, panel, self.window)
-        self._everywhere = np.ones(self.window.shape)
 
         self.classes = self._stored.filled(jobs.CLASSES, "land_cover")
-        land = land_fraction_of(self.classes.table.T, job.scheme.classes)
-        self._land = np.append(land, 0.0)[self.classes.entry]
+        classes = job.scheme.classes
+        land = land_fraction_of(self.classes.table.T, classes)
+        self.importance = {
+            "all": np.ones(self.window.shape),
+            "land": np.append(land, 0.0)[self.classes.entry],
+            "lake": np.nan_to_num(self.classes.dense(classes.index(classes.lake))),
+        }
+        """What each cell weighs in the interpolation of a mean, by what that mean is over."""
         self.relief = self._relief() if jobs.RELIEF in self.plan.channels else None
         self.means = {
             mean.name: self._stored.filled(
-                f"mean_{mean.name}", mean.input, self._land > 0 if mean.over == "land" else None
+                f"mean_{mean.name}", mean.input, self.importance[mean.over] > 0
             )
             for mean in self.plan.means
         }
@@ -72,9 +77,6 @@ class LevelMeans:
             each.name: self._stored.filled(f"measure_{each.name}", each.inputs[0])
             for each in self.plan.measures
         }
-
-    def importance(self, mean: Mean | None) -> Floats:
-        return self._land if mean and mean.over == "land" else self._everywhere
 
     @functools.cached_property
     def derived(self) -> dict[str, tuple[tuple[int, ...], Filled]]:
@@ -142,7 +144,7 @@ class Batch:
         other_means: Mapping[str, Callable[[], Floats]],
         domain_sums: Mapping[str, Floats],
     ) -> Cells:
-        fractions = self._interpolate(self._level.classes, None, "land_cover")
+        fractions = self._fractions()
         land = land_fraction_of(fractions, self._level.job.scheme.classes)
         return Cells(
             **self._place,
@@ -158,16 +160,20 @@ class Batch:
     def means(self) -> dict[str, Callable[[], Floats]]:
         level = self._level.plan.level
         means = {m.name: functools.partial(self._mean, m) for m in level.means}
-        return {**means, **{m.name: functools.partial(self._measure, m) for m in level.measures}}
+        means |= {m.name: functools.partial(self._measure, m) for m in level.measures}
+        return {**means, **({level.cover: self._fractions} if level.cover else {})}
+
+    def _fractions(self) -> Floats:
+        return self._interpolate(self._level.classes, "all", "land_cover")
 
     def _measure(self, measure: Measure) -> Floats:
         if measure.name not in self._level.measures:
             return np.broadcast_to(np.nan, (measure.channels, self._rows.size))
-        return self._interpolate(self._level.measures[measure.name], None, None)
+        return self._interpolate(self._level.measures[measure.name], "all", None)
 
     def derived(self) -> dict[str, Callable[[], Floats]]:
         def values(shape: tuple[int, ...], filled: Filled) -> Floats:
-            return self._interpolate(filled, None, None).reshape(*shape, -1)
+            return self._interpolate(filled, "all", None).reshape(*shape, -1)
 
         return {name: functools.partial(values, *it) for name, it in self._level.derived.items()}
 
@@ -176,7 +182,7 @@ class Batch:
         shape = (*classes, *mean.shape, self._rows.size)
         if mean.name not in self._level.means:
             return np.broadcast_to(np.nan, shape)
-        values = self._interpolate(self._level.means[mean.name], mean, mean.input)
+        values = self._interpolate(self._level.means[mean.name], mean.over, mean.input)
         if mean.by_class:
             values = values.reshape(*classes, -1, self._rows.size)
             with np.errstate(invalid="ignore"):
@@ -188,15 +194,18 @@ class Batch:
         if self._level.relief is None:
             values = np.full((len(names), self._rows.size), np.nan)
         else:
-            values = self._interpolate(self._level.relief, None, "elevation")
+            values = self._interpolate(self._level.relief, "all", "elevation")
+            if self._level.plan.level.coarsen > 1:
+                over_land = self._interpolate(self._level.relief, "land", None)
+                values[OF_LAND] = np.nan_to_num(over_land[OF_LAND])
         unknown = np.isnan(values[0])
         values[:, unknown] = 0
         self._raise("elevation_default", unknown & has_land)
         return Relief(**dict(zip(names, values, strict=True)))
 
-    def _interpolate(self, filled: Filled, mean: Mean | None, input_name: str | None) -> Floats:
+    def _interpolate(self, filled: Filled, over: str, input_name: str | None) -> Floats:
         values, marks = interpolate(
-            filled.table, filled.entry, self._level.importance(mean), filled.marks,
+            filled.table, filled.entry, self._level.importance[over], filled.marks,
             self._rows, self._cols,
         )  # fmt: skip
         if input_name:

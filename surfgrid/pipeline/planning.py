@@ -53,7 +53,7 @@ def plan_job(recipe: Recipe, tile: int | None = None) -> Job:
     levels: list[LevelPlan] = []
     for level in scheme.levels():
         measures = tuple(m for m in level.measures if {*m.inputs} & {*vectors, *subdomains})
-        radius = fill_radius_of(level, scheme, grid, levels)
+        radius = fill_radius_of(level, scheme, grid)
         levels.append(plan_level(level, scheme, grid, inputs, tile, measures, radius))
     job = Job(
         recipe=recipe,

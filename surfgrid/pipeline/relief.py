@@ -1,25 +1,43 @@
 """Statistics of the elevation within cells."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers
-from surfgrid.grids.frames import distance
+from surfgrid.grids.frames import Projected, distance
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.kernels.slopes import pixel_slopes, unpacked_heights
-from surfgrid.kernels.sums import MOMENTS, Strips, add_moments, add_products, add_values, no_stretch
-from surfgrid.pipeline.overlay import NEGLIGIBLE, Adder, Layout, Sums
+from surfgrid.kernels import sums as kernels
+from surfgrid.kernels.high_pass import high_passed
+from surfgrid.kernels.slopes import level_pixels, pixel_slopes, slope_angles, unpacked_heights
+from surfgrid.kernels.sums import Strips
+from surfgrid.pipeline import land_relief
+from surfgrid.pipeline.land_relief import Box, over_land, reach_of
+from surfgrid.pipeline.overlay import NEGLIGIBLE, Adder, Layout, Sums, is_coarser
 from surfgrid.pipeline.pixels import SourceReader
 from surfgrid.pipeline.reductions import finished_moments, merge_moments
+from surfgrid.schemes.small_scales import small_scale_variance
 
 CHANNELS = (
     "mean", "variance", "minimum", "maximum", "slope_xx", "slope_yy", "slope_xy", "pixel_size",
+    "small_scale_variance", "slope_angle",
 )  # fmt: skip
+OF_LAND = slice(8, 10)
+"""The channels that describe a cell's land alone."""
 WIDEST_STRIDE = 32
+
+# While they are summed, the statistics are laid out so:
+_SLOPES, _PIXEL_SIZE = slice(4, 7), 7
+_LAND = slice(8, 8 + len(land_relief.SUMS))
+_DEPTHS = slice(_LAND.stop, _LAND.stop + 3)
+"""What lies below sea level: its share, mean and mean square."""
+_CHANGES = slice(_DEPTHS.stop, None)
+"""How the slopes, and then the land's sums, would change if that were raised to 0 m."""
+_SHAPE_SUMS = 3 + len(land_relief.SUMS)
 
 
 class ReliefSums(Sums):
-    """`CHANNELS`, and then what lies below sea level: its share, mean and mean square, and how
-    the slopes would change if it were raised to 0 m."""
+    """The sums from which `with_sea_at_zero` makes `CHANNELS`. With no `box`, the land's are 0."""
 
     def __init__(
         self,
@@ -27,45 +45,64 @@ class ReliefSums(Sums):
         reader: SourceReader,
         gaps_are_sea: bool,
         target: tuple[Lattice, Window],
+        box: Box | None,
     ) -> None:
         cells = target[1].size
         super().__init__(layout)
-        self._moments = np.zeros((cells, len(MOMENTS)))
-        self._reader, self._gaps_are_sea, self._target = reader, gaps_are_sea, target
-        self._slopes, self._depths, self._slope_changes = np.zeros((3, cells, 3))
+        self._reader, self._gaps_are_sea = reader, gaps_are_sea
+        self._target, self._box = target, box
+        self._moments = np.zeros((cells, len(kernels.MOMENTS)))
+        self._slopes, self._depths = np.zeros((2, cells, 3))
+        self._land = np.zeros((cells, len(land_relief.SUMS)))
+        self._changes = np.zeros((cells, _SHAPE_SUMS))
 
     def read(self, window: Window) -> Adder | None:
-        stride, dx, dy = _pixel_distances(self.layout.lattice, window.rows)
-        halo = int(stride.max())
-        around, lowest = self._read_heights(window.grown(1, halo))
+        source, box = self.layout.lattice, self._box
+        stride, dx, dy = _pixel_distances(source, window.rows)
+        margin = 1, int(stride.max())
+        if box:
+            columns = box.columns(_pixel_widths(source, source.y_centres(window.rows)))
+            margin = reach_of(box.rows), max(margin[1], reach_of(columns.max()))
+        around, lowest = self._read_heights(window.grown(*margin))
         if np.isnan(lowest):
             return None
-        heights = around[1:-1, halo:-halo].ravel()
+        heights = around[margin[0] : -margin[0], margin[1] : -margin[1]].ravel()
 
-        def slopes_of(surface: Floats) -> tuple[Floats, Floats]:
-            along_x, along_y = pixel_slopes(surface, halo, stride, dx, dy)
-            return along_x.ravel(), along_y.ravel()
+        def shape_of(surface: Floats) -> Callable[[Strips, Floats, Floats], None]:
+            slopes = [part.ravel() for part in pixel_slopes(surface, margin, stride, dx, dy)]
+            if box:
+                relief = high_passed(surface, margin, box.rows, columns).ravel()
+                land = relief, slope_angles(*slopes), level_pixels(surface, margin).ravel()
 
-        slopes = slopes_of(around)
+            def add_shape(strips: Strips, slope_sums: Floats, land_sums: Floats) -> None:
+                kernels.add_products(strips, slopes[0], slopes[1], slope_sums)
+                if box:
+                    kernels.add_land_relief(strips, *land, land_sums)
+
+            return add_shape
+
+        add_plain = shape_of(around)
 
         def add(strips: Strips) -> None:
-            add_moments(strips, heights, self._moments)
-            add_products(strips, *slopes, self._slopes)
+            kernels.add_moments(strips, heights, self._moments)
+            add_plain(strips, self._slopes, self._land)
 
         if lowest >= 0:
             return Adder(add, heights)
-        raised, depth = slopes_of(np.maximum(around, 0)), np.fmin(heights, 0)
+        add_raised, depth = shape_of(np.maximum(around, 0)), np.fmin(heights, 0)
         below = np.stack([np.where(depth < 0, np.float32(1), np.nan), depth, depth**2], axis=1)
-        stretch, unused = no_stretch(below, np.nan), np.zeros(len(self._depths))
+        stretch, unused = kernels.no_stretch(below, np.nan), np.zeros(len(self._depths))
 
         def add_with_depths(strips: Strips) -> None:
             add(strips)
-            add_values(strips, below, stretch, self._depths, unused)
-            plain, flooded = np.zeros((2, strips.cell.size, 3))
+            kernels.add_values(strips, below, stretch, self._depths, unused)
             by_piece = strips._replace(cell=np.arange(strips.cell.size))
-            add_products(by_piece, *slopes, plain)
-            add_products(by_piece, *raised, flooded)
-            np.add.at(self._slope_changes, strips.cell, flooded - plain)
+            slopes = np.zeros((2, strips.cell.size, 3))
+            land = np.zeros((2, strips.cell.size, len(land_relief.SUMS)))
+            add_plain(by_piece, slopes[0], land[0])
+            add_raised(by_piece, slopes[1], land[1])
+            change = np.hstack([slopes[1] - slopes[0], land[1] - land[0]])
+            np.add.at(self._changes, strips.cell, change)
 
         return Adder(add_with_depths, heights)
 
@@ -82,29 +119,51 @@ class ReliefSums(Sums):
         )
 
     def result(self) -> tuple[Floats, Floats]:
+        source, (lattice, window) = self.layout.lattice, self._target
         weight, moments = finished_moments(self._moments)
-        both = np.stack([self._slopes, self._slope_changes]) / weight[:, None]
-        slopes, changes = _in_grid_axes(both, self.layout.lattice, *self._target)
-        pixel_size = np.full((weight.size, 1), self.layout.lattice.spacing)
-        return weight, np.hstack(
-            [moments, slopes, pixel_size, self._depths / weight[:, None], changes]
+        both = np.stack([self._slopes, self._changes[:, :3]]) / weight[:, None]
+        slopes, slope_changes = _in_grid_axes(both, source, lattice, window)
+        land = np.stack([self._land, self._changes[:, 3:]]) / weight[:, None]
+
+        if box := self._box:
+            (dx, scale), dy = _pixels_under(source, lattice, window), box.steps[0]
+            columns = box.columns(dx)
+            width = np.maximum(box.rows * dy, columns * dx) / scale
+            pixel = width * (1 / box.rows + 1 / columns) / 2
+            spacing = np.sqrt(lattice.areas(window)).ravel()
+            land[..., [0, 3]] *= small_scale_variance(np.ones(1), width, pixel, spacing)[:, None]
+            land[..., [1, 4]] *= scale[:, None]
+        depths = self._depths / weight[:, None]
+        return weight, np.column_stack(
+            [
+                moments,
+                slopes,
+                pixel_sizes(source, lattice, window),
+                land[0],
+                depths,
+                slope_changes,
+                land[1],
+            ]
         )
 
     def merge(self, first: Floats, second: Floats, share: Floats) -> Floats:
         merged = merge_moments(first, second, share)
         # The source that has most of a cell decides whether its relief is resolved.
-        size = CHANNELS.index("pixel_size")
-        merged[:, size] = np.where(share > 0.5, second[:, size], first[:, size])
+        merged[:, _PIXEL_SIZE] = np.where(
+            share > 0.5, second[:, _PIXEL_SIZE], first[:, _PIXEL_SIZE]
+        )
         return merged
 
 
-def with_sea_at_zero(coverage: Floats, statistics: Floats, sea: Floats) -> Floats:
+def with_sea_at_zero(coverage: Floats, statistics: Floats, sea: Floats, water: Floats) -> Floats:
     """`CHANNELS` for cells whose `sea` share counts as 0 m, whatever the source has there.
 
     The sea is taken to be the source's gaps first, and then its pixels below sea level. Gaps
-    beyond that are voids on land, and depths beyond that are dry depressions.
+    beyond that are voids on land, and depths beyond that are dry depressions. `water` is the
+    share of sea and lakes together.
     """
-    relief, (below, depth, depth_squared) = statistics[:, :-6].copy(), statistics[:, -6:-3].T
+    relief, land = statistics[:, : len(CHANNELS)].copy(), statistics[:, _LAND].copy()
+    below, depth, depth_squared = statistics[:, _DEPTHS].T
     gaps = np.clip(1 - coverage, 0, sea)
 
     flooded = np.flatnonzero((below > 0) & (sea - gaps > NEGLIGIBLE))
@@ -115,11 +174,15 @@ def with_sea_at_zero(coverage: Floats, statistics: Floats, sea: Floats) -> Float
     relief[flooded, 1] = np.maximum(
         variance + mean**2 - share * depth_squared[flooded] - raised**2, 0
     )
-    relief[flooded, 4:7] += share[:, None] * statistics[flooded, -3:]
+    changes = share[:, None] * statistics[flooded, _CHANGES]
+    relief[flooded, _SLOPES] += changes[:, :3]
+    land[flooded] += changes[:, 3:]
     relief[flooded, 4:6] = np.maximum(relief[flooded, 4:6], 0)
     relief[flooded[share > 1 - 1e-6], 2] = 0
     relief[flooded, 3] = np.maximum(relief[flooded, 3], 0)
 
+    water_with_data = np.maximum(water - (1 - coverage), 0) / np.maximum(coverage, NEGLIGIBLE)
+    relief[:, OF_LAND] = over_land(land, water_with_data)
     coastal = (gaps > 10 * NEGLIGIBLE) & (coverage > 0)
     share = gaps[coastal] / (gaps + coverage)[coastal]
     relief[coastal] = with_flat_sea(relief[coastal], share)
@@ -129,8 +192,32 @@ def with_sea_at_zero(coverage: Floats, statistics: Floats, sea: Floats) -> Float
 def with_flat_sea(relief: Floats, share: Floats) -> Floats:
     """`CHANNELS` of cells that are sea by `share`, and have this `relief` elsewhere."""
     flat = np.zeros_like(relief)
-    flat[:, -1] = relief[:, -1]
+    flat[:, _PIXEL_SIZE:] = relief[:, _PIXEL_SIZE:]
     return merge_moments(relief, flat, share)
+
+
+def pixel_sizes(source: Lattice, lattice: Lattice, window: Window) -> Floats:
+    """The square root of the true area of the source's pixels under each cell, in metres."""
+    dx, scale = _pixels_under(source, lattice, window)
+    sizes: Floats = np.sqrt(dx * source.y.step * source.frame.metres_per_unit) / scale
+    # Pixels that are interpolated show nothing within a cell, however narrow they are.
+    return np.maximum(sizes, source.spacing) if is_coarser(source, lattice) else sizes
+
+
+def _pixel_widths(source: Lattice, y: Floats) -> Floats:
+    """Metres along x at these places on the source's y axis. On a map, they are the map's."""
+    narrowing = np.cos(np.radians(y)) if source.is_spherical else np.ones_like(y)
+    return source.x.step * source.frame.metres_per_unit * np.maximum(narrowing, 1e-9)
+
+
+def _pixels_under(source: Lattice, lattice: Lattice, window: Window) -> tuple[Floats, Floats]:
+    """For each cell, the `_pixel_widths` of the source, and its metres to a true metre."""
+    lon, lat = (part.ravel() for part in lattice.centres(window))
+    x, y = source.frame.from_lonlat(lon, lat)
+    scale = np.ones(lon.size)
+    if isinstance(source.frame, Projected):
+        scale = np.sqrt(source.frame.areal_scale(x, y))
+    return _pixel_widths(source, y), np.where(np.isfinite(scale) & (scale > 0), scale, 1.0)
 
 
 def _pixel_distances(lattice: Lattice, rows: slice) -> tuple[Integers, Floats, Floats]:

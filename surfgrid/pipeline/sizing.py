@@ -32,12 +32,9 @@ def _steps(level: Level, grid: Grid) -> tuple[float, float, float]:
     return dy, dx, math.sqrt(dx * dy)
 
 
-def fill_radius_of(
-    level: Level, scheme: Scheme[Any], grid: Grid, earlier: list[LevelPlan]
-) -> float:
-    spacing = _steps(level, grid)[2]
-    if earlier:  # just enough to find a donor wherever the first level does
-        return earlier[0].radius + 1.5 * spacing
+def fill_radius_of(level: Level, scheme: Scheme[Any], grid: Grid) -> float:
+    """Metres. Levels whose means meet in the formulas share the radius of the coarsest."""
+    spacing = max(_steps(each, grid)[2] for each in scheme.levels() if each.derive is None)
     radius = max(min(FILL_CELLS * spacing, FILL_METRES), 1.5 * spacing)
     if (kilometres := scheme.options.fill_radius) is not None:
         radius = 1000 * kilometres
@@ -46,7 +43,8 @@ def fill_radius_of(
                 f"fill_radius is {kilometres:g} km, over {MOST_FILL_CELLS} cells of this grid. "
                 f"Give at most {MOST_FILL_CELLS * spacing / 1000:.4g}."
             )
-    return radius
+    # One that derives its own fields needs just enough to find a donor wherever the others do.
+    return radius + 1.5 * _steps(level, grid)[2] if level.derive else radius
 
 
 def plan_level(
@@ -71,7 +69,8 @@ def plan_level(
         for each in grid.panels
     )
     means = tuple(m for m in level.means if m.inputs[0] in inputs and m.input in inputs)
-    channels = channels_of(means, len(scheme.classes.numbers), "elevation" in inputs)
+    has_relief = level.relief and "elevation" in inputs
+    channels = channels_of(means, len(scheme.classes.numbers), has_relief)
     channels |= {f"measure_{measure.name}": measure.channels for measure in measures}
 
     cells = len(panels) * panels[0].lattice.whole.size

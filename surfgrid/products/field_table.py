@@ -14,8 +14,9 @@ _PREAMBLE = """\
 `surfgrid fields SCHEME` prints these tables, and `--json` gives them to scripts.
 
 Every field lies over `([panel], y, x)`, after the dimensions under "over". Fields are float32,
-apart from `quality`, a uint32 with one bit for each flag. A field of "land" cells is NaN exactly
-where `land_fraction` is 0; the others have no NaN. "RPN" is the name in an RPN standard file.
+apart from `quality`, which has one bit for each flag. It is a uint32, or a uint64 if the recipe has
+an input whose flags lie past the 32nd. A field of "land" cells is NaN exactly where `land_fraction`
+is 0; the others have no NaN. "RPN" is the name in an RPN standard file.
 [`surfgrid check`](inspecting.md#check) verifies each range and each identity.
 """
 
@@ -36,6 +37,7 @@ def describe_scheme(name: str) -> dict[str, Any]:
                 "rpn_name": field.rpn_name,
                 "standard_name": field.standard_name,
                 "description": field.description,
+                "needs_input": field.needs_input or None,
             }
             for field in scheme.fields
         ],
@@ -61,7 +63,8 @@ def scheme_tables(name: str) -> list[tuple[str, Sequence[str], list[Sequence[str
             "{:.10g} to {:.10g}".format(*field["valid_range"]),
             "land" if field["land_only"] else "all",
             field["rpn_name"],
-            field["description"],
+            field["description"]
+            + (f" (only with the input {field['needs_input']})" if field["needs_input"] else ""),
         )
         for field in scheme["fields"]
     ]

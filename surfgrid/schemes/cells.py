@@ -23,7 +23,11 @@ class Relief:
     slope_yy: Floats
     slope_xy: Floats
     pixel_size: Floats
-    """Of the elevation source; 0 where none was used."""
+    """Of the elevation source, at this latitude; 0 where none was used."""
+    small_scale_variance: Floats
+    """Of the land's relief at scales under 5 km and under the cell's width."""
+    slope_angle: Floats
+    """The land's mean, in radians. Like the last, 0 unless the level asks for `land_relief`."""
 
 
 @dataclass(frozen=True)

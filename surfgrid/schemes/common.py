@@ -128,8 +128,8 @@ def as_stored(values: Floats) -> Floats:
 
 def is_resolved(cells: Cells) -> Mask:
     """Where the elevation's pixels are at most half a cell wide, and so show subgrid relief."""
-    # Equal widths must not flicker with the rounding of areas.
-    return cells.relief.pixel_size <= cells.spacing * (0.5 + 1e-9)
+    # Two pixels to a cell must not flicker with the rounding of areas, or their curvature.
+    return cells.relief.pixel_size <= cells.spacing * (0.5 + 2.5e-5)
 
 
 def subgrid_variance(cells: Cells) -> Floats:

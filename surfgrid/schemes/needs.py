@@ -91,7 +91,7 @@ class Mean:
     per_pixel: Callable[..., Floats | Pixels] | None = None
     by_class: bool = False
     """One mean for each land class, on a new first axis; NaN for a class with no valid pixel."""
-    over: Literal["land", "all"] = "land"
+    over: Literal["land", "lake", "all"] = "land"
     """Which cells take a neighbour's value if they have none, and weigh in interpolation."""
 
     @property
@@ -171,8 +171,8 @@ class Measure:
 class Level:
     """Means taken on a grid `coarsen` times coarser than the model's, then interpolated to it.
 
-    Every level also has class fractions and relief. With `derive`, what is interpolated is that
-    function's results on the level's own cells, in place of the means.
+    Every level also has class fractions. With `derive`, what is interpolated is that function's
+    results on the level's own cells, in place of the means.
     """
 
     means: tuple[Mean, ...] = ()
@@ -180,3 +180,8 @@ class Level:
     derive: Callable[[Cells], Mapping[str, Floats]] | None = None
     measures: tuple[Measure, ...] = ()
     """They reach the formulas among the means, as (channel, cell)."""
+    relief: bool = True
+    land_relief: bool = False
+    """Whether the relief includes the land's small-scale variance and mean slope."""
+    cover: str = ""
+    """The name under which a later level's class fractions reach the formulas, among the means."""

@@ -6,8 +6,10 @@ import numpy as np
 
 from surfgrid.schemes import scheme_named
 from surfgrid.schemes.cells import Cells, Relief
+from surfgrid.schemes.gem.make_up import WIDE_COVER
 from surfgrid.schemes.gem_surf import footprints, subdomains
 from surfgrid.schemes.needs import InputFacts
+from surfgrid.schemes.revision import Settings
 from surfgrid.seasons import MONTH_DAYS
 
 
@@ -21,11 +23,17 @@ def make_scheme(name, given=None, **options):
     return scheme_type(scheme_type.options_type.model_validate(options), given or {}, 15e3)
 
 
+def declared_means(scheme):
+    return [mean for level in scheme.levels() if not level.derive for mean in level.means]
+
+
 def mean_shapes(scheme):
     by_class = (len(scheme.classes.numbers),)
-    level = scheme.levels()[0]
-    measures = {m.name: (m.channels,) for m in level.measures}
-    return measures | {m.name: by_class * m.by_class + m.shape for m in level.means}
+    shapes = {m.name: by_class * m.by_class + m.shape for m in declared_means(scheme)}
+    for level in scheme.levels():
+        shapes |= {m.name: (m.channels,) for m in level.measures}
+        shapes |= {level.cover: by_class} if level.cover else {}
+    return shapes
 
 
 def make_cells(scheme, fractions, lat=45.0, spacing=60e3, relief=None, **means):
@@ -39,6 +47,7 @@ def make_cells(scheme, fractions, lat=45.0, spacing=60e3, relief=None, **means):
 
     shapes = mean_shapes(scheme)
     assert set(means) <= set(shapes)
+    means = {WIDE_COVER: fractions, **means}
     return Cells(
         lat=spread(lat),
         lon=spread(0),
@@ -67,7 +76,7 @@ def derive(scheme, cells):
     result = {name: np.asarray(value) for name, value in scheme.derive(cells).items()}
     land_fields = scheme.derive_land(land) if has_land.any() else {}
     sizes = {c.dim: len(c.values) for c in scheme.coordinates()}
-    for field in scheme.fields:
+    for field in scheme.fields_with(scheme.given):
         if field.land_only:
             result[field.name] = np.full([*map(sizes.get, field.dims), has_land.size], np.nan)
             if has_land.any():
@@ -86,7 +95,12 @@ def raised(result, cell=0):
 
 def faults(scheme, stored):
     """The ranges, NaN rules and identities that fields break once they are stored as float32."""
-    declared = [field for field in scheme.fields if field.name != "quality"]
+    if isinstance(scheme, type):  # a result says what it was made with
+        inputs = frozenset(each["name"] for each in stored.attrs["inputs"])
+        settings = Settings(stored.attrs["science_revision"], stored.attrs["options"], inputs)
+    else:
+        settings = scheme.settings
+    declared = [field for field in scheme.fields_with(settings.inputs) if field.name != "quality"]
     stored = {f.name: np.asarray(stored[f.name], np.float32) for f in declared}
     water = stored["land_fraction"] == 0
     found = []
@@ -96,7 +110,7 @@ def faults(scheme, stored):
             found.append(f"NaN in {field.name}")
         if ((values < low) | (values > high)).any():
             found.append(f"range of {field.name}")
-    for identity in scheme.identities:
+    for identity in scheme.identities_with(settings):
         residual = identity.residual({name: stored[name].astype(float) for name in identity.fields})
         if (np.abs(residual) > identity.tolerance).any():
             found.append(identity.statement)
@@ -130,16 +144,20 @@ def awkward_cells(scheme, size=1500, seed=0):
         "slope_yy": yy,
         "slope_xy": np.sqrt(xx * yy) * np.clip(rng.uniform(-1.5, 1.5, size), -1, 1),
         "pixel_size": np.minimum(spacing * rng.choice([0, 0.01, 0.5, 1, 3], size), 1e4),
+        "small_scale_variance": std**2 * rng.random(size),
+        "slope_angle": np.arctan(np.sqrt(xx + yy)),
     }
 
     ranges = {item.name: item.valid_range for item in scheme.inputs}
     means = {}
-    for declared in scheme.levels()[0].means:
+    for declared in declared_means(scheme):
         shape = mean_shapes(scheme)[declared.name]
         low, high = MEAN_RANGES.get(declared.name, ranges[declared.input])
         values = low + (high - low) * np.clip(rng.uniform(-0.1, 1.1, (*shape, size)), 0, 1)
         holes = rng.random((count, 1, size) if declared.by_class else size) < 0.3
         means[declared.name] = np.where(holes, np.nan, values)
+    if WIDE_COVER in mean_shapes(scheme):
+        means[WIDE_COVER] = np.where(rng.random(size) < 0.5, fractions, fractions[:, ::-1])
     if "canopies" in means:
         lai = rng.uniform(0, 15, (len(scheme.days), size)) * np.sign(means["canopies"][0] + 1)
         height = np.where(rng.random(size) < 0.5, rng.uniform(0, 100, size), np.nan)

@@ -14,7 +14,11 @@ VARIANTS = {
     "gem": ("gem", {}),
     "gem-log": ("gem", {"z0_average": "log"}),
     "gem-drag": ("gem", {"z0_average": "drag"}),
+    "gem-genphysx": ("gem", {"orographic_roughness": "genphysx", "coarsen_scope": "all"}),
+    "gem-no-drag": ("gem", {"orographic_roughness": "none", "veg_high": 0.9}),
+    "gem-wet": ("gem", {"given": facts(1e3, "soil_moisture", "lake_depth")}),
     "gem-surf": ("gem-surf", {}),
+    "gem-surf-wet": ("gem-surf", {"given": facts(1e3, "soil_moisture", "lake_depth")}),
     "gem-surf-ndvi": ("gem-surf", {"given": facts(1e3, "ndvi"), "z0_average": "drag"}),
     "echam": ("echam", {}),
     "leaf3": ("leaf3", {"given": facts(1e3, "ndvi")}),
@@ -48,7 +52,8 @@ def test_declarations_are_consistent(name):
     assert all(re.fullmatch(r"[A-Z][A-Z0-9]{1,3}", rpn_name) for rpn_name in rpn_names)
     assert ("VF" in rpn_names) == (scheme.classes.name == "rpn")
     assert all(field.scale == "log" for field in scheme.fields if field.name.startswith("z0"))
-    assert len(set(scheme.flags)) == len(scheme.flags) <= 32
+    assert len(set(scheme.flags)) == len(scheme.flags) <= 64
+    assert all(flag.startswith(("lake_depth", "soil_moisture")) for flag in scheme.flags[32:])
     assert {*scheme.overview, *(f for i in scheme.identities for f in i.fields)} <= set(names)
     assert {"land_cover", "sea_mask", "elevation"} <= {item.name for item in scheme.inputs}
 
@@ -64,14 +69,23 @@ def test_means_use_declared_inputs_and_seasons_have_days(scheme):
 @pytest.mark.parametrize("seed", range(3))
 def test_ranges_and_identities_hold_for_any_cell(scheme, seed):
     result = derive(scheme, awkward_cells(scheme, seed=seed))
-    assert set(result) - {"flags"} == {field.name for field in scheme.fields} - {"quality"}
+    declared = {field.name for field in scheme.fields_with(scheme.given)}
+    assert set(result) - {"flags"} == declared - {"quality"}
     assert faults(scheme, result) == []
 
 
-@pytest.mark.parametrize("scheme", SCHEME_NAMES, indirect=True)
+def test_each_identity_holds_in_some_variant():
+    schemes = [make_scheme(name, **options) for name, options in VARIANTS.values()]
+    tried = {each for scheme in schemes for each in scheme.identities_with(scheme.settings)}
+    assert tried == {each for scheme in schemes for each in scheme.identities}
+
+
+@pytest.mark.parametrize(
+    "scheme", [*SCHEME_NAMES, "gem-genphysx", "gem-no-drag", "gem-wet"], indirect=True
+)
 def test_each_identity_can_fail(scheme):
     result = derive(scheme, awkward_cells(scheme))
-    for identity in scheme.identities:
+    for identity in scheme.identities_with(scheme.settings):
         spoilt = []
         for name in identity.fields:
             fields = {key: result[key] for key in identity.fields}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pydantic
@@ -20,10 +20,9 @@ from surfgrid.schemes.echam.land_types import ANTARCTICA, BUILT_UP, ICE, OLSON, 
 from surfgrid.schemes.echam.orography import orography_shape
 from surfgrid.schemes.echam.satellite_albedo import FLUX_INPUTS, SNOW_COVER, satellite_albedo
 from surfgrid.schemes.fields import Coordinate
+from surfgrid.schemes.gem.form_drag import FormDrag, Method
 from surfgrid.schemes.gem.inputs import CLAY, SAND, SOIL_WETNESS
-from surfgrid.schemes.gem.orography import small_scale_std
 from surfgrid.schemes.gem.parameters import SOIL_TABLE
-from surfgrid.schemes.gem.roughness import orographic_roughness
 from surfgrid.schemes.gem.soil import SOIL_MEANS, Soil
 from surfgrid.schemes.needs import InputFacts, Level, Mean
 from surfgrid.schemes.scheme import Options, Scheme
@@ -52,6 +51,10 @@ URBAN_ROUGHNESS = 1.0
 
 
 class EchamOptions(Options):
+    first_defaults: ClassVar[Mapping[str, Any]] = {"orographic_roughness": "genphysx"}
+
+    orographic_roughness: Method = "continuous"
+    """How relief roughens the land: continuous, genphysx, or none."""
     snow_threshold: Annotated[float, pydantic.Field(ge=0, le=1)] = 0.05
     """A month with more snow cover than this stays out of the satellite albedo."""
     class_table: Annotated[Table | None, land_types.LAND_TYPE_TABLE] = None
@@ -111,7 +114,8 @@ class Echam(Scheme[EchamOptions]):
 
     def levels(self) -> tuple[Level, ...]:
         monthly = (Mean(item.name, (item.name,), (12,)) for item in MONTHLY_INPUTS)
-        return (Level((*monthly, Mean("albedo", ("albedo",)), *SOIL_MEANS)),)
+        means = (*monthly, Mean("albedo", ("albedo",)), *SOIL_MEANS)
+        return (Level(means, land_relief=self.options.orographic_roughness == "continuous"),)
 
     def coordinates(self) -> tuple[Coordinate, ...]:
         return class_coordinates(OLSON)
@@ -130,7 +134,7 @@ class Echam(Scheme[EchamOptions]):
         return {
             **derive_common(cells),
             "class_fraction": with_antarctica(cells).fractions,
-            "z0_topo": orographic_roughness(small_scale_std(cells)),
+            "z0_topo": FormDrag.of(cells, self.options.orographic_roughness).z0_topo,
             **orography_shape(cells),
         }
 
@@ -145,7 +149,7 @@ class Echam(Scheme[EchamOptions]):
         veg = fields["veg_ratio"]
         z0_veg = roughness_of_drag(cover.mean(self.drag, land, drag(land_types.ROUGHNESS_RANGE[0])))
         z0_urban = URBAN_ROUGHNESS * ratio(cover[BUILT_UP], cover.total(land))
-        z0_topo = orographic_roughness(small_scale_std(cells))
+        z0_topo = FormDrag.of(cells, self.options.orographic_roughness).z0_topo
         return {
             **fields,
             "albedo_ground": ground,

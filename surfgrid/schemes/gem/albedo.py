@@ -66,6 +66,6 @@ def split_albedo(
     Where veg > 0.1 the ground has the `soil`'s albedo, and elsewhere the vegetation has that of
     the `leaves`; the other follows. Limits that act raise `albedo_limited`.
     """
-    ground, vegetation, limited = disaggregate(albedo, veg, soil, leaves)
+    ground, vegetation, limited = disaggregate(albedo, veg, np.ascontiguousarray(soil), leaves)
     cells.flag("albedo_limited", limited)
     return ground, vegetation

@@ -30,11 +30,13 @@ def stream_lengths(site: Site) -> Floats:
 STREAMS = Measure("streams", ("rivers",), 1, stream_lengths)
 
 
-def drainage_density(cells: Cells) -> Floats:
-    """D_d = length / (cell area × MG) where MG ≥ 0.05; else the raster's mean; else 0.001 m⁻¹."""
-    land = np.maximum(cells.land_fraction, LEAST_LAND)
-    measured = np.minimum(cells.means[STREAMS.name][0] / land, 1)
-    has_streams = (cells.land_fraction >= LEAST_LAND) & (measured >= LEAST_DENSITY)
+def drainage_density(cells: Cells, land: Floats) -> Floats:
+    """D_d = length / (cell area × MG) where MG ≥ 0.05; else the raster's mean; else 0.001 m⁻¹.
+
+    `land` is MG, of the cells that the streams were measured in.
+    """
+    measured = np.minimum(cells.means[STREAMS.name][0] / np.maximum(land, LEAST_LAND), 1)
+    has_streams = (land >= LEAST_LAND) & (measured >= LEAST_DENSITY)
     unmapped = cells.lacks("drainage_density")
     cells.flag("drainage_density_default", unmapped & ~has_streams)
     mapped = np.where(unmapped, DEFAULT_DRAINAGE_DENSITY, cells.means["drainage_density"])

@@ -4,13 +4,16 @@ from functools import partial
 
 from surfgrid.schemes.common import HEIGHT_RANGE, common_fields
 from surfgrid.schemes.fields import Field
+from surfgrid.schemes.gem.form_drag import REFERENCE_HEIGHT_RANGE
+from surfgrid.schemes.gem.inputs import LAKE_DEPTH
+from surfgrid.schemes.gem.orography import LARGEST_SMALL_SCALE_STD
 from surfgrid.schemes.gem.parameters import (
     EMISSIVITY_RANGE,
     LAI_RANGE,
     LOCAL_ROUGHNESS_RANGE,
     PLANT_RANGES,
 )
-from surfgrid.schemes.gem.roughness import REFERENCE_HEIGHT_RANGE
+from surfgrid.schemes.gem.roughness import LEAST_HIGH_ROUGHNESS
 
 SEASONAL = ("period",)
 
@@ -49,6 +52,16 @@ LAND_COVER_FIELDS = (
         colours="Blues",
     ),
     _anywhere(
+        "lake_depth",
+        "m",
+        "mean depth of the lakes; 0 where there is none",
+        LAKE_DEPTH.valid_range,
+        rpn_name="DEEP",
+        colours="Blues",
+        needs_input="lake_depth",
+        revision=2,
+    ),
+    _anywhere(
         "dominant_class", "1", "most common land class", (1, 26), rpn_name="VG", scale="classes"
     ),
 )
@@ -63,7 +76,11 @@ OROGRAPHY_FIELDS = (
         colours="terrain",
     ),
     _relief(
-        "small_scale_std", "m", "standard deviation of relief below 5 km", (0, 7000), rpn_name="SSS"
+        "small_scale_std",
+        "m",
+        "standard deviation of relief below 5 km",
+        (0, LARGEST_SMALL_SCALE_STD),
+        rpn_name="SSS",
     ),
     _relief(
         "launching_height", "m", "launching height of gravity waves", (0, 14000), rpn_name="LH"
@@ -78,6 +95,15 @@ OROGRAPHY_FIELDS = (
         rpn_name="Y9",
         colours="RdBu_r",
         scale="diverging",
+    ),
+    Field(
+        "mean_slope",
+        "1",
+        "tangent of the land's mean slope angle, up to 45°",
+        (0, 1),
+        rpn_name="SLOP",
+        colours="magma_r",
+        revision=2,
     ),
 )
 
@@ -118,6 +144,14 @@ RADIATION_FIELDS = (
     ),
     _emissivity("emissivity_veg", description="emissivity of vegetation", rpn_name="EMVG"),
     _emissivity("emissivity_ground", description="emissivity of bare ground", rpn_name="EMGR"),
+    _emissivity(
+        "emissivity_ground_seasonal",
+        description="emissivity of bare ground, following its wetness",
+        dims=SEASONAL,
+        rpn_name="EMGS",
+        needs_input="soil_moisture",
+        revision=2,
+    ),
 )
 
 ROUGHNESS_FIELDS = (
@@ -135,6 +169,14 @@ ROUGHNESS_FIELDS = (
         valid_range=LOCAL_ROUGHNESS_RANGE,
         rpn_name="ZVG2",
         water_value=0.001,
+    ),
+    _roughness(
+        "z0m_high",
+        description="roughness length for momentum of high vegetation alone",
+        valid_range=LOCAL_ROUGHNESS_RANGE,
+        rpn_name="Z0VH",
+        water_value=LEAST_HIGH_ROUGHNESS,
+        revision=2,
     ),
     Z0_TOPO,
     _relief(
@@ -173,6 +215,18 @@ ROUGHNESS_FIELDS = (
 SOIL_AND_PLANT_FIELDS = (
     _texture("sand", description="sand in the soil", rpn_name="J1"),
     _texture("clay", description="clay in the soil", rpn_name="J2"),
+    Field(
+        "soil_wetness",
+        "1",
+        "wetness of the top soil: 0 at the wilting point, 1 at saturation",
+        (0, 1),
+        SEASONAL,
+        rpn_name="SWI",
+        water_value=1,
+        colours="YlGnBu",
+        needs_input="soil_moisture",
+        revision=2,
+    ),
     Field("drainage_density", "m-1", "drainage density", (0, 1), rpn_name="DRND", colours="Blues"),
     Field(
         "root_depth",
@@ -211,7 +265,15 @@ SOIL_AND_PLANT_FIELDS = (
     ),
 )
 
-FIELDS = (
+Z0T_TOWN = _thermal(
+    "z0t_town",
+    description="thermal roughness length of towns",
+    rpn_name="ZTTW",
+    water_value=0.02,
+    revision=2,
+)
+
+SHARED_FIELDS = (
     *common_fields("mean elevation after the 2Δx filter", classes_rpn_name="VF"),
     *LAND_COVER_FIELDS,
     *OROGRAPHY_FIELDS,
@@ -220,3 +282,6 @@ FIELDS = (
     *ROUGHNESS_FIELDS,
     *SOIL_AND_PLANT_FIELDS,
 )
+"""Those that `gem-surf` has too."""
+
+FIELDS = (*SHARED_FIELDS, Z0T_TOWN)

@@ -1,6 +1,9 @@
-"""Relations between the GEM scheme's stored fields, true for any options and tables."""
+"""Relations between the GEM scheme's stored fields, true for any tables."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import get_args
 
 import numpy as np
 
@@ -8,9 +11,11 @@ from surfgrid.arrays import Floats
 from surfgrid.schemes.common import common_identities
 from surfgrid.schemes.cover import Members
 from surfgrid.schemes.fields import Identity
-from surfgrid.schemes.gem import roughness
+from surfgrid.schemes.gem import form_drag, roughness
+from surfgrid.schemes.gem.form_drag import FormDrag, Method
 from surfgrid.schemes.gem.orography import LEAST_LAUNCHING_HEIGHT
 from surfgrid.schemes.gem.parameters import HIGH, ICE, LAKE, LEAFY, RPN
+from surfgrid.schemes.revision import Settings
 
 Stored = Mapping[str, Floats]
 
@@ -37,14 +42,47 @@ def _excess_correlation(f: Stored) -> Floats:
     return np.asarray(np.maximum(np.abs(f["slope_xy"]) - np.sqrt(xx * yy), 0) / (xx + yy + 1e-12))
 
 
-def _roughness_blend(f: Stored) -> Floats:
+def _roughness_blend(method: Method, f: Stored) -> Floats:
     """The share of sea ice is not stored, so open cells count only if it is as rough as water."""
     land, ice, water = f["land_fraction"], f["z0t_sea_ice"], f["z0t_water"]
     glacier = np.where(land > 0, f["glacier_fraction"], 0.0)
     local = np.where(land > 0, f["z0m_local"], water)
-    surfaces = [(land * (1 - glacier), local), (land * glacier, ice), (1 - land, water)]
-    expected = roughness.momentum_roughness(surfaces, f["z0_topo"], f["z_ref"])
+    relief = FormDrag(method, f["small_scale_std"], f["z_ref"], f["z0_topo"])
+    surfaces = [
+        (land * (1 - glacier), relief.on_land(local)),
+        (land * glacier, relief.on_land(ice)),
+        (1 - land, relief.on_water(water)),
+    ]
+    expected = np.exp(roughness.log_sum(surfaces))
     return np.where((ice == water) | (land == 1), f["z0m"] / expected - 1, np.nan)
+
+
+def _orographic_length(method: Method, f: Stored) -> Floats:
+    expected = form_drag.orographic_roughness(f["small_scale_std"], method)
+    return (f["z0_topo"] + 1) / (expected + 1) - 1
+
+
+def _roughness_identities(method: Method) -> tuple[Identity, ...]:
+    def is_chosen(settings: Settings) -> bool:
+        return bool(settings.options["orographic_roughness"] == method)
+
+    return (
+        Identity(
+            f'z0_topo follows from small_scale_std, by the method "{method}"',
+            ("z0_topo", "small_scale_std"),
+            partial(_orographic_length, method),
+            holds_with=is_chosen,
+        ),
+        Identity(
+            f'z0m blends the local and orographic lengths, by the method "{method}"',
+            (
+                *("z0m", "z0m_local", "z0_topo", "z_ref", "z0t_water", "z0t_sea_ice"),
+                *("small_scale_std", "land_fraction", "glacier_fraction"),
+            ),
+            partial(_roughness_blend, method),
+            holds_with=is_chosen,
+        ),
+    )
 
 
 COVER_IDENTITIES = (
@@ -57,6 +95,11 @@ COVER_IDENTITIES = (
         "lake_fraction = the fraction of class 3",
         ("lake_fraction", "class_fraction"),
         lambda f: f["lake_fraction"] - _area(f, [LAKE]),
+    ),
+    Identity(
+        "lake_depth is above 0 only where there is a lake",
+        ("lake_depth", "lake_fraction"),
+        lambda f: f["lake_depth"] * (f["lake_fraction"] == 0),
     ),
     Identity(
         "dominant_class is the first class with the largest fraction",
@@ -94,7 +137,18 @@ ALBEDO_IDENTITIES = (
     _mix("albedo_ws", "albedo_ground_ws", "albedo_veg_ws"),
 )
 
-EMISSIVITY_IDENTITY = _mix("emissivity", "emissivity_ground", "emissivity_veg")
+EMISSIVITY_IDENTITIES = (
+    replace(
+        _mix("emissivity", "emissivity_ground", "emissivity_veg"),
+        holds_with=lambda settings: "soil_moisture" not in settings.inputs,
+    ),
+    _mix("emissivity", "emissivity_ground_seasonal", "emissivity_veg"),
+    Identity(
+        "emissivity_ground is the mean of emissivity_ground_seasonal",
+        ("emissivity_ground", "emissivity_ground_seasonal"),
+        lambda f: f["emissivity_ground"] - f["emissivity_ground_seasonal"].mean(axis=0),
+    ),
+)
 
 OROGRAPHY_IDENTITIES = (
     Identity(
@@ -116,23 +170,9 @@ ROUGHNESS_IDENTITIES = (
     Identity(
         "z_ref follows from small_scale_std",
         ("z_ref", "small_scale_std"),
-        lambda f: f["z_ref"] / roughness.reference_height(f["small_scale_std"]) - 1,
+        lambda f: f["z_ref"] / form_drag.reference_height(f["small_scale_std"]) - 1,
     ),
-    Identity(
-        "z0_topo follows from small_scale_std",
-        ("z0_topo", "small_scale_std"),
-        lambda f: (
-            (f["z0_topo"] + 1) / (roughness.orographic_roughness(f["small_scale_std"]) + 1) - 1
-        ),
-    ),
-    Identity(
-        "z0m is the blend of the local and orographic lengths",
-        (
-            *("z0m", "z0m_local", "z0_topo", "z_ref", "z0t_water", "z0t_sea_ice"),
-            *("land_fraction", "glacier_fraction"),
-        ),
-        _roughness_blend,
-    ),
+    *(each for method in get_args(Method) for each in _roughness_identities(method)),
 )
 
 THERMAL_IDENTITIES = (
@@ -153,7 +193,7 @@ IDENTITIES = (
     *COVER_IDENTITIES,
     *LEAF_AREA_IDENTITIES,
     *ALBEDO_IDENTITIES,
-    EMISSIVITY_IDENTITY,
+    *EMISSIVITY_IDENTITIES,
     *OROGRAPHY_IDENTITIES,
     *ROUGHNESS_IDENTITIES,
     *THERMAL_IDENTITIES,

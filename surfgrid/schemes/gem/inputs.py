@@ -6,6 +6,7 @@ DEFAULT_SAND = 43.0
 DEFAULT_CLAY = 19.0
 DEFAULT_SOIL_WETNESS = 0.5
 DEFAULT_SEA_ICE = 0.0
+DEFAULT_LAKE_DEPTH = 10.0
 DEFAULT_DRAINAGE_DENSITY = 0.001
 
 NDVI = Input(
@@ -39,6 +40,22 @@ SOIL_WETNESS = Input(
     # Soil does dry past wilting and flood past saturation; the mean is limited to [0, 1] later.
     valid_range=(-2, 2),
     fallback=f"{DEFAULT_SOIL_WETNESS:g}",
+)
+SOIL_MOISTURE = Input(
+    "soil_moisture",
+    "volume of water per volume of the top soil, through the year",
+    "m3/m3",
+    time="periods",
+    valid_range=(0, 1),
+    fallback="the soil_wetness input",
+)
+LAKE_DEPTH = Input(
+    "lake_depth",
+    "depth of lakes; 0 or no data on dry land",
+    "m",
+    # Some maps include the sea floor, which is left out later.
+    valid_range=(0, 11_500),
+    fallback=f"{DEFAULT_LAKE_DEPTH:g} m",
 )
 SEA_ICE = Input(
     "sea_ice",

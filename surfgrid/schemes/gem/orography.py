@@ -1,4 +1,4 @@
-"""Subgrid orography, split by scale as in GenPhysX's method SPLIT.
+"""Subgrid orography. The large scales are split off as in GenPhysX's method SPLIT.
 
 With a spectral slope of -2, variance grows in proportion to scale. That divides a cell's variance
 V at L = 5 km, and restores the share b = (DEM pixel)/Δ that the DEM cannot see.
@@ -9,13 +9,30 @@ import numpy as np
 from surfgrid.arrays import Floats
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.common import as_stored, is_resolved, subgrid_variance
+from surfgrid.schemes.small_scales import SEPARATION_SCALE
 
-SEPARATION_SCALE = 5000.0
 LEAST_LAUNCHING_HEIGHT = 3.0
+LARGEST_SMALL_SCALE_STD = 7000.0
 
 
 def small_scale_std(cells: Cells) -> Floats:
-    """SSS = MG √(V q/(1 - b)) in metres, with q = min(L/Δ, 1): the relief that makes form drag."""
+    """SSS in metres: the land's relief at scales under 5 km and under the cell's width.
+
+    It is estimated even from pixels as wide as the cell. Wider ones say ever less about this one
+    cell, so it fades to 0 at pixels twice as wide.
+    """
+    trust = np.clip(2 - cells.relief.pixel_size / cells.spacing, 0, 1) * (cells.land_fraction > 0)
+    std = np.sqrt(np.maximum(cells.relief.small_scale_variance, 0))
+    return as_stored(np.minimum(trust * std, LARGEST_SMALL_SCALE_STD))
+
+
+def mean_slope(cells: Cells) -> Floats:
+    """SLOP = tan(min(the land's mean slope angle, 45°)), at the scale of the DEM's pixels."""
+    return np.minimum(np.tan(np.clip(cells.relief.slope_angle, 0, np.pi / 4)), 1)
+
+
+def split_small_scale_std(cells: Cells) -> Floats:
+    """GenPhysX's SSS = MG √(V q/(1 - b)) in metres, with q = min(L/Δ, 1). A slope counts in it."""
     return as_stored(cells.land_fraction * np.sqrt(_full_variance(cells) * _small_share(cells)))
 
 

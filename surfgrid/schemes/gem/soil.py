@@ -9,6 +9,7 @@ from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.gem.inputs import DEFAULT_CLAY, DEFAULT_SAND, DEFAULT_SOIL_WETNESS
 from surfgrid.schemes.needs import Mean, Pixels
 from surfgrid.schemes.tables import Table
+from surfgrid.seasons import PERIOD_DAYS
 
 
 def where_there_is_soil(own: Pixels, other: Pixels | None) -> Floats:
@@ -23,6 +24,17 @@ SOIL_MEANS = (
     Mean("clay", ("clay", "sand"), per_pixel=where_there_is_soil),
     Mean("soil_wetness", ("soil_wetness",)),
 )
+SOIL_MOISTURE = Mean("soil_moisture", ("soil_moisture",), PERIOD_DAYS.shape)
+
+
+def soil_wetness_index(moisture: Floats, sand: Floats, clay: Floats) -> Floats:
+    """SWI = (w - w_wilt)/(w_sat - w_wilt) within [0, 1], for `moisture` w in m³/m³.
+
+    w_wilt = 0.0371342 √clay and w_sat = 0.494305 - 0.00108 sand, with the texture in per cent and
+    clay at least 1, as in GEM's ISBA (inisoili.F90).
+    """
+    wilting, saturation = 37.1342e-3 * np.sqrt(np.maximum(clay, 1)), 0.494305 - 1.08e-3 * sand
+    return np.asarray(np.clip((moisture - wilting) / (saturation - wilting), 0, 1))
 
 
 @dataclass(frozen=True)
@@ -32,9 +44,10 @@ class Soil:
     sand: Floats
     clay: Floats
     wetness: Floats
+    """(period, cell) if it follows the soil moisture, else (cell,)."""
 
     @classmethod
-    def of(cls, cells: Cells) -> "Soil":
+    def of(cls, cells: Cells, has_moisture: bool = False) -> "Soil":
         """With defaults for what is missing. Sand and clay together never pass 100 %."""
         sand, clay = (np.clip(cells.means[name], 0, 100) for name in ("sand", "clay"))
         no_soil = sand + clay == 0
@@ -46,8 +59,17 @@ class Soil:
 
         excess = np.maximum((sand + clay) / 100, 1.0)
         cells.flag("soil_limited", excess > 1.0001)
-        wetness = np.clip(cells.mean_or_default("soil_wetness", DEFAULT_SOIL_WETNESS), 0, 1)
-        return cls(sand / excess, clay / excess, wetness)
+        sand, clay = sand / excess, clay / excess
+
+        unknown = cells.lacks("soil_wetness")
+        wetness = np.where(unknown, DEFAULT_SOIL_WETNESS, cells.means["soil_wetness"].clip(0, 1))
+        if has_moisture:
+            unmeasured = cells.lacks(SOIL_MOISTURE.name)
+            cells.flag("soil_moisture_default", unmeasured)
+            seasonal = soil_wetness_index(cells.means[SOIL_MOISTURE.name], sand, clay)
+            wetness, unknown = np.where(unmeasured, wetness, seasonal), unknown & unmeasured
+        cells.flag("soil_wetness_default", unknown)
+        return cls(sand, clay, wetness)
 
     def bare(self, quantity: str, table: Table) -> Floats:
         """The "albedo" or "emissivity" of bare ground, bilinear between four extreme soils.

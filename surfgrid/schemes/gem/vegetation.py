@@ -38,9 +38,15 @@ def crop_cover(cover: Cover, phenology: Phenology, monthly: Floats) -> Floats:
     return crops
 
 
-def high_cover(cover: Cover, table: Table, among: Members = ICE_FREE) -> Floats:
-    """veg_high = Σ VF_k veg_k over classes 4-9, 25 and 26, divided by Σ VF_k over `among`."""
-    return ratio(cover.sum(table["veg"], HIGH), cover.total(among))
+def high_cover(
+    cover: Cover, table: Table, uniform: float | None, among: Members = ICE_FREE
+) -> Floats:
+    """veg_high = Σ VF_k veg_k over classes 4-9, 25 and 26, divided by Σ VF_k over `among`.
+
+    A `uniform` cover stands for the table's veg_k in all those classes.
+    """
+    covered = cover.sum(table["veg"], HIGH) if uniform is None else uniform * cover.total(HIGH)
+    return ratio(covered, cover.total(among))
 
 
 def low_cover(cover: Cover, table: Table, crops: Floats) -> Floats:

@@ -11,7 +11,7 @@ from surfgrid.schemes.common import common_identities
 from surfgrid.schemes.fields import Coordinate, Field, Identity
 from surfgrid.schemes.gem import fields as gem_fields
 from surfgrid.schemes.gem import identities as gem
-from surfgrid.schemes.gem.parameters import RPN
+from surfgrid.schemes.gem.parameters import LOCAL_ROUGHNESS_RANGE, RPN
 from surfgrid.schemes.gem.roughness import THERMAL_RATIO
 from surfgrid.schemes.gem_surf import parameters
 from surfgrid.schemes.gem_surf.albedo import urban_albedo
@@ -70,6 +70,16 @@ URBAN_FIELDS = (
         water_value=THERMAL_RATIO * _LOWEST,
         scale="log",
     ),
+    Field(
+        "z0m_natural",
+        "m",
+        "roughness length for momentum of the land cover outside the town",
+        LOCAL_ROUGHNESS_RANGE,
+        rpn_name="Z0NA",
+        water_value=0.001,
+        scale="log",
+        revision=2,
+    ),
     gem_fields.albedo_field(
         "albedo_urban", description="albedo of the town's materials", dims=(), rpn_name="ALTW"
     ),
@@ -99,7 +109,10 @@ _DESCRIPTIONS = {
     "z0m": "roughness length for momentum, with orography and towns",
 }
 FIELDS = (
-    *(replace(f, description=_DESCRIPTIONS.get(f.name, f.description)) for f in gem_fields.FIELDS),
+    *(
+        replace(f, description=_DESCRIPTIONS.get(f.name, f.description))
+        for f in gem_fields.SHARED_FIELDS
+    ),
     *URBAN_FIELDS,
 )
 
@@ -166,7 +179,7 @@ IDENTITIES = (
     ),
     _town_albedo("bs"),
     _town_albedo("ws"),
-    gem.EMISSIVITY_IDENTITY,
+    *gem.EMISSIVITY_IDENTITIES,
     *gem.OROGRAPHY_IDENTITIES,
     *gem.THERMAL_IDENTITIES,
     Identity(

@@ -10,13 +10,16 @@ import pydantic
 from surfgrid.arrays import Floats
 from surfgrid.errors import RecipeError
 from surfgrid.schemes.cells import Cells
-from surfgrid.schemes.cover import Cover, total
+from surfgrid.schemes.common import input_flags
+from surfgrid.schemes.cover import Cover, ratio, total
 from surfgrid.schemes.fields import Coordinate
-from surfgrid.schemes.gem import orography, roughness, vegetation
+from surfgrid.schemes.gem import roughness, vegetation
 from surfgrid.schemes.gem.drainage import STREAMS
-from surfgrid.schemes.gem.parameters import NATURAL, RPN, URBAN
+from surfgrid.schemes.gem.form_drag import FormDrag
+from surfgrid.schemes.gem.make_up import wide_cover, with_make_up
+from surfgrid.schemes.gem.parameters import ICE, NATURAL, RPN, URBAN
 from surfgrid.schemes.gem.phenology import Phenology
-from surfgrid.schemes.gem.scheme import MEANS, SEA_ICE, Gem, GemOptions
+from surfgrid.schemes.gem.scheme import LAND_MEANS, OPTIONAL_INPUTS, SEA_ICE, Gem, GemOptions
 from surfgrid.schemes.gem_surf import inputs, leaf_area, parameters, residential, towns
 from surfgrid.schemes.gem_surf.albedo import albedos, urban_albedo
 from surfgrid.schemes.gem_surf.canopy import material, town_shape
@@ -29,8 +32,9 @@ from surfgrid.schemes.tables import Table
 
 OWN_INPUTS = (inputs.BUILDINGS, inputs.ROADS, inputs.POPULATION, inputs.URBANX, inputs.LAI_ECOTYPES)
 
-# `quality` has 32 bits. These two inputs are used only as their annual means.
+# To fit `quality` into 32 bits. These two inputs are used only as their annual means.
 _UNFLAGGED = ("soil_wetness_filled_in_time", "sea_ice_filled_in_time")
+_OPTIONAL_FLAGS = input_flags(*OPTIONAL_INPUTS)
 OWN_FLAGS = (
     *("lai_ecotypes_from_neighbour", "lai_ecotypes_default", "population_from_neighbour"),
     *("buildings_default", "building_height_default", "built_up_redistributed", "urban_limited"),
@@ -62,7 +66,11 @@ class GemSurf(Gem):
     inputs = (*Gem.inputs, *OWN_INPUTS)
     fields = FIELDS
     identities = IDENTITIES
-    flags = (*(flag for flag in Gem.flags if flag not in _UNFLAGGED), *OWN_FLAGS)
+    flags = (
+        *(flag for flag in Gem.flags if flag not in (*_UNFLAGGED, *_OPTIONAL_FLAGS)),
+        *OWN_FLAGS,
+        *_OPTIONAL_FLAGS,
+    )
     overview = ("dominant_class", "building_fraction", "elevation", "lai", "albedo_ws", "z0m")
 
     def __init__(
@@ -76,21 +84,25 @@ class GemSurf(Gem):
         self.trusts_footprints = "buildings" in given and not options.built_up_beyond_footprints
         self.roughness_factor = round(options.roughness_resolution / spacing)
         self.has_roughness_level = self.roughness_factor > options.coarsen
+        # Otherwise the 2 km grid gives z0m of the land alone, and water keeps its own.
+        self.widens_water = (
+            options.coarsen_scope == "all" or options.orographic_roughness == "genphysx"
+        )
 
     def levels(self) -> tuple[Level, ...]:
         footprints = Footprints(self.urban_table, self.road_table, self.options.storey_height)
         measures = (footprints.measure, residential.CENSUS, GIVEN)
         ecotypes = leaf_area.EXTREMES if "ndvi" in self.given else leaf_area.CLIMATOLOGY
         coarsen = self.options.coarsen
-        means: tuple[Mean, ...] = (*MEANS, ecotypes)
+        means: tuple[Mean, ...] = (*LAND_MEANS, ecotypes)
         if coarsen == 1 and self.given.keys() & {"buildings", "roads", "urbanx"}:
             # A quay or a bridge makes land of what the land cover has as water.
             means = tuple(replace(mean, over="all") for mean in means)
-        fine = Level((*means, residential.DENSITY), coarsen, measures=(*measures, STREAMS))
+        levels = self.levels_for((*means, residential.DENSITY), (*measures, STREAMS))
         if not self.has_roughness_level:
-            return (fine,)
-        wide = (SEA_ICE, residential.DENSITY)
-        return fine, Level(wide, self.roughness_factor, self._wide_roughness, measures)
+            return levels
+        wide, factor = (SEA_ICE, residential.DENSITY), self.roughness_factor
+        return *levels, Level(wide, factor, self._wide_roughness, measures, land_relief=True)
 
     def coordinates(self) -> tuple[Coordinate, ...]:
         return (*super().coordinates(), LAYER_COORDINATE)
@@ -106,6 +118,7 @@ class GemSurf(Gem):
         return fallbacks
 
     def _with_town(self, cells: Cells) -> tuple[Cells, towns.Town]:
+        """The cells with class fractions that agree with their town, and that town."""
         town = towns.survey(cells, self.urban_table, self.trusts_footprints)
         cover, is_town = cells.class_fraction, town.urban > self.options.urban_threshold
         cells.flag("built_up_redistributed", ~is_town & (cover[parameters.BUILT_UP] > 0))
@@ -113,37 +126,71 @@ class GemSurf(Gem):
         land, water = (total(fractions[rows]) for rows in (RPN.is_land, ~RPN.is_land))
         return replace(cells, class_fraction=fractions, land_fraction=land / (land + water)), town
 
-    def _own_roughness(self, cells: Cells, town: towns.Town) -> dict[str, Floats]:
-        cover, sss = Cover(RPN, cells.class_fraction), orography.small_scale_std(cells)
-        natural = roughness.local_roughness(cover, self.table, self.options.z0_average, NATURAL)
+    def _with_town_and_make_up(self, cells: Cells) -> tuple[Cells, towns.Town]:
+        """A town is part of the land's make-up, so it is coarsened with that."""
+        if not self.has_wide_cover:
+            return self._with_town(cells)
+        wide, town = self._with_town(replace(cells, class_fraction=wide_cover(cells)))
+        fractions, factor = with_make_up(cells.class_fraction, wide.class_fraction)
+        return replace(cells, class_fraction=fractions), town.scaled(factor)
+
+    def _natural_roughness(self, cover: Cover) -> Floats:
+        return roughness.local_roughness(cover, self.table, self.options.z0_average, NATURAL)
+
+    def _land_roughness(
+        self, cells: Cells, town: towns.Town, relief: FormDrag
+    ) -> list[tuple[Floats, Floats]]:
+        """The share of the cell and the roughness length of ice-free land, and of glaciers."""
+        cover = Cover(RPN, cells.class_fraction)
+        natural = self._natural_roughness(cover)
         z0_town = town_shape(cells, town, self.urban_table)["z0_town"]
-        ice_free = [(cover.total(NATURAL), natural), (cover[URBAN], z0_town)]
-        return self.blended_roughness(cells, cover, sss, ice_free)
+        parts = [
+            (cover.total(NATURAL), relief.on_land(natural)),
+            (cover[URBAN], relief.on_land(z0_town)),
+        ]
+        ice_free = parts[0][0] + parts[1][0]
+        return [
+            (ice_free, np.exp(ratio(roughness.log_sum(parts), ice_free))),
+            (cover[ICE], relief.on_land(self.table.value(ICE, "z0m"))),
+        ]
 
     def _wide_roughness(self, cells: Cells) -> dict[str, Floats]:
-        own = self._own_roughness(*self._with_town(cells))
-        return {"ln_z0m": np.log(own["z0m"]), "z0_topo": own["z0_topo"], "z_ref": own["z_ref"]}
+        cells, town = self._with_town(cells)
+        relief = FormDrag.of(cells, self.options.orographic_roughness)
+        land = self._land_roughness(cells, town, relief)
+        return {
+            "ln_z0m": np.log(self.cell_roughness(cells, relief, land)),
+            "land_shares": np.stack([share for share, _ in land]),
+            "land_ln_z0m": np.stack([roughness.log_sum([surface]) for surface in land]),
+            "z0_topo": relief.z0_topo,
+            "z_ref": relief.z_ref,
+        }
 
     def derive(self, cells: Cells) -> Mapping[str, Floats]:
-        cells, town = self._with_town(cells)
-        fields = self.cover_and_orography(cells) | {
+        cells, town = self._with_town_and_make_up(cells)
+        relief = FormDrag.of(cells, self.options.orographic_roughness)
+        land, wide = self._land_roughness(cells, town, relief), cells.means
+        if self.has_roughness_level and not self.widens_water:
+            widened = zip(land, wide["land_ln_z0m"], wide["land_shares"], strict=True)
+            land = [
+                (share, np.exp(ratio(logarithm, weight, np.log(own))))
+                for (share, own), logarithm, weight in widened
+            ]
+        fields = self.cover_and_orography(cells, relief) | {
             "natural_fraction": 1 - town.urban,
             "building_fraction": town.building,
             "paved_fraction": town.paved,
+            "z0m": self.cell_roughness(cells, relief, land),
         }
-        fields |= self._own_roughness(cells, town)
         if self.has_roughness_level:
-            wide = cells.means
-            for name, values in (
-                ("z0m", np.exp(wide["ln_z0m"])),
-                ("z0_topo", wide["z0_topo"]),
-                ("z_ref", wide["z_ref"]),
-            ):
+            interpolated = {name: wide[name] for name in ("z0_topo", "z_ref")}
+            interpolated |= {"z0m": np.exp(wide["ln_z0m"])} if self.widens_water else {}
+            for name, values in interpolated.items():
                 fields[name] = np.where(np.isnan(values), fields[name], values)
         return fields
 
     def derive_land(self, cells: Cells) -> Mapping[str, Floats]:
-        cells, town = self._with_town(cells)
+        cells, town = self._with_town_and_make_up(cells)
         fields = town_shape(cells, town, self.urban_table)
         for each in parameters.MATERIALS:
             layers = material(town, self.urban_table, each)
@@ -151,7 +198,7 @@ class GemSurf(Gem):
         urban = fields["albedo_urban"] = urban_albedo(fields)
 
         cover, phenology = Cover(RPN, cells.class_fraction), Phenology.of(cells)
-        high = vegetation.high_cover(cover, self.table, NATURAL)
+        high = vegetation.high_cover(cover, self.table, self.options.veg_high, NATURAL)
         local = roughness.local_roughness(
             cover, self.table, self.options.z0_average, town=fields["z0_town"]
         )
@@ -161,5 +208,6 @@ class GemSurf(Gem):
             **leaf_area.downscaled_leaf_area(cells, cover, phenology, natural),
             **albedos(cells, cover, self.table, natural["veg"], soil, urban),
             **fields,
+            "z0m_natural": self._natural_roughness(cover),
             "z0t_town": roughness.THERMAL_RATIO * fields["z0_town"],
         }

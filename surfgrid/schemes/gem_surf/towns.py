@@ -42,6 +42,12 @@ class Town:
         cells = np.flatnonzero(total(self.roofs) + total(self.pavement) > 0)
         return cells, self.roofs.take(cells, axis=1), self.pavement.take(cells, axis=1)
 
+    def scaled(self, factor: Floats) -> "Town":
+        """The same kind of town on `factor` times the area. Sub-domains are never scaled."""
+        amounts = (self.roofs, self.pavement, self.building, self.paved, self.volume, self.walls)
+        roofs, pavement, building, paved, volume, walls = (factor * each for each in amounts)
+        return Town(roofs, pavement, building, paved, volume, walls, factor * self.outside)
+
     def given_or(self, name: str, own: Floats) -> Floats:
         """(level, cell). A cell that a sub-domain covers in part mixes the two."""
         if self.given is None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from surfgrid.schemes.needs import InputFacts
-from tests.schemes.synthetic import derive, make_cells, make_scheme, raised
+from tests.schemes.synthetic import derive, facts, make_cells, make_scheme, raised
 
 JANUARY, JULY = 1, 19  # indices of the periods at days 15.5 and 196.5
 
@@ -35,7 +35,7 @@ def cell(fractions, period=18, options=None, **means):
     result = derive(scheme, make_cells(scheme, fractions, **means))
     values = {
         field.name: result[field.name][period if field.dims else ..., 0].item()
-        for field in scheme.fields
+        for field in scheme.fields_with(scheme.given)
         if field.name not in ("quality", "class_fraction")
     }
     return {**values, "flags": raised(result)}
@@ -172,3 +172,42 @@ def test_one_albedo_fallback_is_announced(given, words):
     fallbacks = make_scheme("gem", dict.fromkeys(given, InputFacts(500, ()))).fallbacks()
     assert "albedo" not in fallbacks
     assert words in fallbacks["brdf"] if words else "brdf" not in fallbacks
+
+
+def test_one_cover_may_stand_for_all_high_vegetation():
+    fractions = {5: 0.5, 7: 0.25, 13: 0.25}
+    assert cell(fractions)["veg_high"] == pytest.approx(0.5 * 0.99 + 0.25 * 0.9)
+    assert cell(fractions, options={"veg_high": 0.9})["veg_high"] == pytest.approx(0.75 * 0.9)
+
+
+def test_high_vegetation_and_towns_have_roughness_lengths_of_their_own():
+    result = cell({4: 0.3, 7: 0.1, 13: 0.5, 21: 0.1})
+    assert (result["z0m_high"], result["z0t_town"]) == pytest.approx((0.75 * 1.5 + 0.25 * 2, 0.2))
+    assert cell({13: 1})["z0m_high"] == 0.1
+
+
+def test_the_soil_wetness_follows_the_moisture_between_wilting_and_saturation():
+    # With 50 % sand and 25 % clay, plants wilt at 0.185671 and the soil is full at 0.440305.
+    moisture = np.full((36, 1), 0.1)
+    moisture[12:24], moisture[24:] = 0.185671 + 0.25 * 0.254634, 0.6
+    soil = {"sand": 50, "clay": 25, "soil_moisture": moisture, "soil_wetness": 0.9}
+    options = {"given": facts(1e3, "soil_moisture")}
+    for period, index in ((0, 0), (12, 0.25), (30, 1)):
+        result = cell({13: 1}, period, options, **soil)
+        albedo = 2 / 3 * (0.35 - 0.11 * index) + 1 / 3 * (0.15 - 0.07 * index)
+        ground = 2 / 3 * (0.95 + 0.03 * index) + 1 / 3 * (0.95 + 0.02 * index)
+        names = ("soil_wetness", "albedo_ground_ws", "emissivity_ground_seasonal", "emissivity")
+        expected = index, albedo, ground, 0.85 * 0.96 + 0.15 * ground
+        assert [result[name] for name in names] == pytest.approx(expected, abs=1e-6)
+    assert result["emissivity_ground"] == pytest.approx(0.95 + 0.08 / 3 * 1.25 / 3)
+    assert not {"soil_wetness_default", "soil_moisture_default"} & result["flags"]
+
+
+@pytest.mark.parametrize(
+    ("given", "index", "flags"),
+    [({"soil_wetness": 0.9}, 0.9, set()), ({}, 0.5, {"soil_wetness_default"})],
+)
+def test_where_the_moisture_is_missing_the_wetness_input_serves(given, index, flags):
+    result = cell({13: 1}, options={"given": facts(1e3, "soil_moisture")}, **given)
+    assert result["soil_wetness"] == index
+    assert {it for it in result["flags"] if "soil" in it} == {"soil_moisture_default", *flags}
