@@ -11,7 +11,7 @@ from typing import Any
 from surfgrid.arrays import Floats
 from surfgrid.errors import InputError
 from surfgrid.grids.grid import PANEL_NAMES
-from surfgrid.pipeline import derive, output
+from surfgrid.pipeline import derive, histograms, output
 from surfgrid.pipeline.aggregate import aggregate_tile
 from surfgrid.pipeline.cache import CachedSource
 from surfgrid.pipeline.demand import shards_needed
@@ -121,6 +121,11 @@ class Stages:
 
     def sum_over_domain(self) -> dict[str, Floats]:
         totals: dict[str, Floats] = {}
+        if self.job.scheme.histograms():
+            tiles = histograms.histogram_tiling(self.job)
+            tasks = [self._task("count", tile, histograms.count_tile) for tile in tiles]
+            for _, part in self._run("count", len(tasks), tasks):
+                derive.add_sums(totals, part)
         if type(self.job.scheme).sum_over_domain is not Scheme.sum_over_domain:
             tiles = derive.summed_tiling(self.job)
             tasks = [self._task("total", tile, derive.sum_over_tile) for tile in tiles]

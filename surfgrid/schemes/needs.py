@@ -100,6 +100,23 @@ class Mean:
         return next((name for name in self.inputs if name != "land_cover"), "land_cover")
 
 
+@dataclass(frozen=True)
+class Histogram:
+    """The distribution of an input's values over the whole grid, for each land class.
+
+    The pixels are those of the finer of the input and the land cover, whatever the size of the
+    cells. It reaches the formulas among `domain_sums`, as m² by (class, bin). A pixel's area is
+    shared evenly among its times of year.
+    """
+
+    name: str
+    input: str
+    first: float
+    """The centre of the first bin. Values beyond the outer bins are counted in those."""
+    step: float
+    bins: int
+
+
 class Pieces(NamedTuple):
     """Polygons cut into quadrilaterals that do not overlap, each within one cell."""
 

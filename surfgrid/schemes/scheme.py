@@ -9,7 +9,7 @@ import pydantic
 from surfgrid.arrays import Floats
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.fields import Coordinate, Field, Identity
-from surfgrid.schemes.needs import InputFacts, Level
+from surfgrid.schemes.needs import Histogram, InputFacts, Level
 from surfgrid.schemes.revision import SCIENCE_REVISION, Settings
 from surfgrid.sources.legend import LandClasses
 from surfgrid.sources.source import Input
@@ -115,6 +115,10 @@ class Scheme(ABC, Generic[SchemeOptions]):
     def fallbacks(self) -> dict[str, str]:
         """What stands in for each absent input, as `plan` and `run` announce it."""
         return {i.name: i.fallback for i in self.inputs if i.name not in self.given and i.fallback}
+
+    def histograms(self) -> tuple[Histogram, ...]:
+        """Distributions of pixels to take over the grid. They come as `cells.domain_sums`."""
+        return ()
 
     def sum_over_domain(self, cells: Cells) -> Mapping[str, Floats]:
         """Sums over a batch. If overridden, their totals come back as `cells.domain_sums`."""
