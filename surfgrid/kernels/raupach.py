@@ -16,8 +16,16 @@ LARGEST_CANOPY_AREA = 40.0
 LEAST_HEIGHT = 0.01
 """A measured height (m) below this means that the map sees no canopy there."""
 
-COVER, UNMEASURED, SERIES = 0, 1, 2
-"""Channels: the share with a canopy, the share of tabulated height, then Λ, drag and d0 by time."""
+LEAST_COVER, LARGEST_LEAF_AREA = 0.05, 15.0
+"""Limits on the division of LAI by the vegetation cover: a small cover would magnify noise."""
+
+COVER, UNMEASURED, UNDIVIDED, LIMITED, SERIES = range(5)
+"""The first channels are shares of the pixel: with a canopy; with a tabulated height; with no known
+vegetation cover; with a division that met its limits. The `QUANTITIES` follow, each by time."""
+
+QUANTITIES = 6
+AREA, DRAG, D0, STEMS, Z0_RATIO, D0_RATIO = range(QUANTITIES)
+"""Λ, z0 as drag, d0, L_s, z0/h and d0/h."""
 
 
 class Plants(NamedTuple):
@@ -34,7 +42,7 @@ class Plants(NamedTuple):
     gain: Floats
     """Λ lies at √(gain Λ) along the curve."""
     curves: Floats
-    """A row for each interval: d0/h and its rise over the interval, then the same for ln(z0/h)."""
+    """A row for each interval: d0/h and its rise over it, then the same for ln(z0/h) and z0/h."""
     blending_height: float
     """z0 is given as drag at this height."""
 
@@ -44,6 +52,7 @@ def canopy_roughness(
     lai: Array,
     packing: tuple[float, float, float],
     heights: Floats,
+    covers: Floats,
     mix: Integers,
     shares: Floats,
     plants: Plants,
@@ -53,7 +62,8 @@ def canopy_roughness(
     """Fill `out` (pixel, channel) with sums over each pixel's classes, weighted by their shares.
 
     `lai` is (pixel, time), with `packing` (scale, offset, nodata), and `months` is the length of
-    the step before each time. `heights` may be empty. A pixel with no LAI or no canopy is NaN.
+    the step before each time. `heights` and `covers`, the vegetated share of each pixel, may be
+    empty. A pixel with no LAI or no canopy is NaN.
     """
     scale, offset, nodata = np.float32(packing[0]), np.float32(packing[1]), packing[2]
     first, member, share = _members(shares, plants.curve)
@@ -61,6 +71,7 @@ def canopy_roughness(
     pixel_of, kind_of = np.empty(room, np.uint32), np.empty(room, np.uint32)
     weight = np.empty(room, np.float32)
     area = np.empty((lai.shape[1], room), np.float32)
+    stems = np.empty_like(area)
     sums = np.empty((out.shape[1], room), np.float32)
 
     count = 0
@@ -77,11 +88,12 @@ def canopy_roughness(
         if count >= BATCH or pixel == len(lai) - 1:
             pixels, kinds = pixel_of[:count], kind_of[:count]
             _unpack(lai, pixels, scale, offset, area)
-            add_stems(
-                area, count, _take(plants.removal, kinds), _take(plants.stem_min, kinds), months
-            )
+            vegetated = _take(covers, pixels) if covers.size else covers
+            _divide_by_cover(area, vegetated, weight[:count], sums)
+            removal, least = _take(plants.removal, kinds), _take(plants.stem_min, kinds)
+            add_stems(area, removal, least, months, stems)
             measured = _take(heights, pixels) if heights.size else heights
-            _look_up(area, kinds, weight, measured, plants, sums)
+            _look_up(area, stems, kinds, weight, measured, plants, sums)
             _sum_by_pixel(sums, pixels, out)
             count = 0
 
@@ -91,16 +103,17 @@ def roughness_moments(
     channels: Floats, times: Integers, shown: int, blending_height: float, out: Floats
 ) -> None:
     """From `canopy_roughness`: the canopy's z0 and d0 at `times`, then the `shown` ones squared."""
-    steps, count = (channels.shape[1] - SERIES) // 3, times.size
+    steps, count = (channels.shape[1] - SERIES) // QUANTITIES, times.size
     for pixel in range(len(channels)):
         cover = channels[pixel, COVER]
         if np.isnan(cover):
             out[pixel] = np.nan
             continue
         for k in range(count):
-            at = SERIES + steps + times[k]
-            out[pixel, k] = blending_height * np.exp(-np.sqrt(cover / channels[pixel, at]))
-            out[pixel, count + k] = channels[pixel, at + steps] / cover
+            at = SERIES + times[k]
+            drag = channels[pixel, at + DRAG * steps]
+            out[pixel, k] = blending_height * np.exp(-np.sqrt(cover / drag))
+            out[pixel, count + k] = channels[pixel, at + D0 * steps] / cover
         out[pixel, 2 * count] = out[pixel, shown] ** 2
         out[pixel, 2 * count + 1] = out[pixel, count + shown] ** 2
 
@@ -114,6 +127,23 @@ def _unpack(
             area[time, part] = lai[pixels[part], time]
         for part in range(pixels.size):
             area[time, part] = area[time, part] * scale + offset
+
+
+@kernel
+def _divide_by_cover(area: Floats, covers: Floats, weight: Floats, sums: Floats) -> None:
+    """Turn LAI (time, part) into L_gv = LAI / cover, per vegetated area, where that is known."""
+    least, most = np.float32(LEAST_COVER), np.float32(LARGEST_LEAF_AREA)
+    for part in range(weight.size):
+        sums[UNDIVIDED, part], sums[LIMITED, part] = weight[part], 0
+    for part in range(covers.size):
+        if np.isnan(covers[part]):
+            continue
+        sums[UNDIVIDED, part] = 0
+        for time in range(len(area)):
+            leaves = area[time, part] / max(covers[part], least)
+            if leaves > most or (leaves > 0 and covers[part] < least):
+                sums[LIMITED, part] = weight[part]
+            area[time, part] = min(leaves, most)
 
 
 @kernel
@@ -139,14 +169,15 @@ def _members(shares: Floats, curve: Integers) -> tuple[Integers, Integers, Float
 
 
 @kernel
-def add_stems(area: Floats, count: int, removal: Floats, least: Floats, months: Floats) -> None:
-    """Turn leaf area (time, part) into Λ = L + L_s, for the first `count` parts.
+def add_stems(area: Floats, removal: Floats, least: Floats, months: Floats, out: Floats) -> None:
+    """Turn leaf area (time, part) into Λ = L + L_s, and put L_s in `out`, for `removal`'s parts.
 
     L_s(n) = max(a L_s(n-1) + max(L(n-1) - L(n), 0), least), with a = 1 - removal × months(n).
     A year of that maps x to max(A x + B, C), so the cycle that repeats starts from
     max(B/(1 - A), C), and needs no spin-up.
     """
-    zero, one = np.float32(0), np.float32(1)
+    count, zero, one = removal.size, np.float32(0), np.float32(1)
+    largest = np.float32(LARGEST_CANOPY_AREA)
     kept, gained = np.ones(count, np.float32), np.zeros(count, np.float32)
     stems, loss = np.zeros(count, np.float32), np.empty((months.size, count), np.float32)
     for time in range(months.size):
@@ -165,12 +196,15 @@ def add_stems(area: Floats, count: int, removal: Floats, least: Floats, months: 
         for part in range(count):
             a = max(one - removal[part] * step, zero)
             stems[part] = max(a * stems[part] + lost[part], least[part])
-            now[part] = min(max(now[part], zero) + stems[part], np.float32(LARGEST_CANOPY_AREA))
+            now[part] = min(max(now[part], zero) + stems[part], largest)
+        for part in range(count):
+            out[time, part] = min(stems[part], largest)
 
 
 @kernel
 def _look_up(
     area: Floats,
+    stems: Floats,
     kinds: Integers,
     weight: Floats,
     measured: Floats,
@@ -188,12 +222,15 @@ def _look_up(
             height[part], sums[UNMEASURED, part] = measured[part], 0
             clearance[part] = np.log(blending_height / measured[part])
 
-    # Only the middle loop jumps about in memory; the two others vectorise.
-    curves = plants.curves
+    # Only the second loop jumps about in memory.
+    curves, steps = plants.curves, len(area)
     interval, along = np.empty(count, np.uint32), np.empty(count, np.float32)
-    for k in range(len(area)):
-        now, weighted = area[k], sums[SERIES + k]
-        z0, d0 = sums[SERIES + len(area) + k], sums[SERIES + 2 * len(area) + k]
+    for k in range(steps):
+        now, weighted = area[k], sums[SERIES + AREA * steps + k]
+        z0, d0 = sums[SERIES + DRAG * steps + k], sums[SERIES + D0 * steps + k]
+        z0_ratio = sums[SERIES + Z0_RATIO * steps + k]
+        d0_ratio = sums[SERIES + D0_RATIO * steps + k]
+        weighted_stems = sums[SERIES + STEMS * steps + k]
         for part in range(count):
             position = np.sqrt(now[part] * gain[part])
             whole = np.int32(position)
@@ -203,6 +240,10 @@ def _look_up(
             i, beyond = interval[part], along[part]
             d0[part] = curves[i, 0] + beyond * curves[i, 1]
             z0[part] = curves[i, 2] + beyond * curves[i, 3]
+            z0_ratio[part] = weight[part] * (curves[i, 4] + beyond * curves[i, 5])
+        for part in range(count):
+            d0_ratio[part] = weight[part] * d0[part]
+            weighted_stems[part] = weight[part] * stems[k, part]
         for part in range(count):
             gap, size = clearance[part] - z0[part], weight[part] * height[part]
             z0[part] = weight[part] / (gap * gap)

@@ -1,6 +1,6 @@
 """The kernel against a slow solver of the printed equations, pixel by pixel."""
 
-from math import exp, log, sqrt
+from math import exp, isnan, log, sqrt
 
 import numpy as np
 import pytest
@@ -33,15 +33,19 @@ def slow_roughness(area, c_r, ustar_max, c, alpha, lambda_max, **_):
     return (1 - d0) * exp(-0.4 * gamma + 0.193), d0
 
 
-def slow_pixel(shares, lai, height, months):
-    head, series = np.zeros(2), np.zeros((3, len(lai)))
+def slow_pixel(shares, lai, height, cover, months):
+    head, series = np.zeros(4), np.zeros((6, len(lai)))
+    limited = max(lai) > 15 * max(cover, 0.05) or (max(lai) > 0 and cover < 0.05)
+    if not isnan(cover):
+        lai = [min(leaves / max(cover, 0.05), 15) for leaves in lai]
     for index in np.flatnonzero(shares * np.isfinite(TABLE["c_r"])):
         row = {name: TABLE[name][index] for name in TABLE.columns}
         h = height if height > 0 else row["height"]
-        head += shares[index] * np.array([1, not height > 0])
+        head += shares[index] * np.array([1, not height > 0, isnan(cover), limited])
         for n, area in enumerate(slow_canopy_area(lai, months, row["retention"], row["stem_min"])):
-            z0, d0 = (h * value for value in slow_roughness(area, **row))
-            series[:, n] += shares[index] * np.array([area, log(100 / z0) ** -2, d0])
+            z0, d0 = slow_roughness(min(area, 40), **row)
+            own = [min(area, 40), log(100 / (h * z0)) ** -2, h * d0, min(area - lai[n], 40), z0, d0]
+            series[:, n] += shares[index] * np.array(own)
     return [*head, *series.ravel()]
 
 
@@ -58,10 +62,14 @@ def test_agrees_with_the_slow_solver(days, packed):
     stored[0, :5] = -1
     lai = Pixels(stored, 0.001, 0.0, -1)
     heights = rng.choice(np.float32([np.nan, 0, 0.4, 12, 60]), (5, 30, 1))
+    covers = rng.choice(np.float32([np.nan, np.nan, 0, 0.3, 0.8, 1]), (5, 30, 1))
 
     canopies = Canopies(TABLE, tuple(days))
     result = canopies(
-        ClassPixels(mix, shares), lai if packed else Pixels(lai.values), Pixels(heights)
+        ClassPixels(mix, shares),
+        lai if packed else Pixels(lai.values),
+        Pixels(heights),
+        Pixels(covers),
     )
 
     for at in np.ndindex(mix.shape):
@@ -69,7 +77,9 @@ def test_agrees_with_the_slow_solver(days, packed):
             assert np.isnan(result[at][0])
             continue
         months = steps_in_months(days).tolist()
-        expected = slow_pixel(shares[mix[at]], lai.values[at].tolist(), heights[at][0], months)
+        expected = slow_pixel(
+            shares[mix[at]], lai.values[at].tolist(), heights[at][0], covers[at][0], months
+        )
         np.testing.assert_allclose(result[at], expected, rtol=3e-5)
 
 

@@ -161,8 +161,9 @@ def awkward_cells(scheme, size=1500, seed=0):
     if "canopies" in means:
         lai = rng.uniform(0, 15, (len(scheme.days), size)) * np.sign(means["canopies"][0] + 1)
         height = np.where(rng.random(size) < 0.5, rng.uniform(0, 100, size), np.nan)
-        means["canopies"] = scheme.canopies.of_cells(fractions, lai, height)
-        means["moments"] = scheme.moments.of_cells(lai, height)
+        cover = rng.uniform(-0.1, 1, size).clip(0) if "vegetation_cover" in scheme.given else None
+        means["canopies"] = scheme.canopies.of_cells(fractions, lai, height, cover)
+        means["moments"] = scheme.moments.of_cells(lai, height, cover)
     if "footprints" in mean_shapes(scheme):
         means |= awkward_towns(rng, fractions)
     cells = make_cells(scheme, fractions, rng.uniform(-90, 90, size), spacing, relief, **means)

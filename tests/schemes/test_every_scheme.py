@@ -25,6 +25,7 @@ VARIANTS = {
     "leaf3-one-patch": ("leaf3", {"patches": 1}),
     "leaf3-all-patches": ("leaf3", {"given": facts(1e3, "ndvi"), "patches": 19}),
     "raupach": ("raupach", {"given": facts(1e3, "lai")}),
+    "raupach-cover": ("raupach", {"given": facts(1e3, "lai", "vegetation_cover")}),
     "raupach-coarse": ("raupach", {"given": facts(1e5, "lai", days=[183])}),
     "raupach-climatological": ("raupach", {"given": facts(1e3, "lai"), "mode": "climatological"}),
     "raupach-table": ("raupach", {"given": facts(1e3, "lai"), "mode": "table"}),

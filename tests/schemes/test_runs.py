@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import surfgrid
-from surfgrid.errors import RecipeError
+from surfgrid.errors import RecipeError, SurfgridError
 from surfgrid.schemes import scheme_named
 from tests.schemes.synthetic import faults
 
@@ -159,6 +159,62 @@ def test_raupach_does_not_flag_desert_for_lacking_lai(run):
     result = run("raupach", "igbp", land_cover=[1, 1, 16, 16], lai=[3, 3, np.nan, np.nan])
     assert roughness(result)[1] == pytest.approx([0.011, 0])
     assert flagged(result, "lai_from_neighbour") == flagged(result, "lai_default") == [0, 0]
+
+
+def test_raupach_gives_stems_of_the_cell_and_ratios_of_its_canopies(run):
+    result = run("raupach", "igbp", canopy_height=[30.0] * 4, **STAND).isel(period=0, y=0)
+    ratios = np.stack([result.z0_over_height, result.d0_over_height], axis=1)
+    np.testing.assert_allclose(17 * ratios, [(THIN + DENSE) / 2, DENSE], rtol=1e-4)
+    np.testing.assert_allclose(result.stem_area_index, [1, 0.5], rtol=1e-6)
+
+
+def test_raupach_keeps_shed_leaves_as_dead_matter(run):
+    """Eq. 7 by hand: 4 fall in October onto half of the least 1, and then half goes each month."""
+    lai = np.where(np.isin(np.arange(12), range(4, 9))[:, None], [5.0] * 4, 1.0)
+    stems = run("raupach", "igbp", land_cover=[4] * 4, lai=lai).stem_area_index[:, 0, 0]
+    np.testing.assert_allclose(stems, [1] * 9 + [4.5, 2.25, 1.125], rtol=1e-3)
+
+
+def test_raupach_ratios_with_no_lai_and_with_no_canopy(run):
+    lai = [np.nan, np.nan, 3, 3]
+    result = run("raupach", "igbp", {"fill_radius": 0}, land_cover=[1, 1, 16, 16], lai=lai)
+    # The reference values of needleleaf forest at Λ = 1.
+    np.testing.assert_allclose(result.z0_over_height[0, 0], [0.117147, 0], atol=1e-6)
+    np.testing.assert_allclose(result.d0_over_height[0, 0], [0.514586, 0], atol=1e-6)
+    np.testing.assert_allclose(result.stem_area_index[0, 0], [1, 0])
+
+
+@pytest.mark.parametrize("seasonal", [False, True])
+def test_raupach_divides_lai_by_the_fullest_cover(run, seasonal):
+    cover = np.array([0.5, 0.25, np.nan, np.nan])
+    if seasonal:
+        cover = cover * np.where(np.arange(12) == 6, 1, 0.4)[:, None]
+    lai = [1.5, 0.75, 0.9, 0.9]
+    result = run("raupach", "igbp", land_cover=[1] * 4, lai=lai, vegetation_cover=cover)
+    np.testing.assert_allclose(roughness(result), [DENSE, THIN], rtol=1e-3)
+    assert flagged(result, "vegetation_cover_default") == [0, 1]
+    assert flagged(result, "vegetation_cover_limited") == [0, 0]
+
+
+def test_raupach_limits_the_division_by_a_small_cover(run):
+    maps = {"lai": [0.15, 0.15, 4, 4], "vegetation_cover": [0, 0, 0.1, 0.1]}
+    result = run("raupach", "igbp", land_cover=[1] * 4, **maps)
+    np.testing.assert_allclose(result.canopy_area_index[0, 0], [0.15 / 0.05 + 1, 15 + 1], rtol=1e-4)
+    assert flagged(result, "vegetation_cover_limited") == [1, 1]
+
+
+def test_raupach_divides_coarse_lai_by_the_cover_of_the_cells(run):
+    maps = {"lai": [1.5, 1.5], "vegetation_cover": [0.5, 0.5, 1, 0.25]}
+    result = run("raupach", "igbp", grid={"resolution": 0.05}, land_cover=[1] * 4, **maps)
+    np.testing.assert_allclose(result.canopy_area_index[0, 0], [4, 4, 2.5, 7], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("cover", "message"), [([0.5] * 12, "the same ground"), ([50.0] * 4, "vegetation_cover")]
+)
+def test_raupach_refuses_a_much_finer_cover_and_one_in_per_cent(run, cover, message):
+    with pytest.raises(SurfgridError, match=message):
+        run("raupach", "igbp", land_cover=[1] * 4, lai=[3.0] * 4, vegetation_cover=cover)
 
 
 def test_raupach_names_the_input_that_it_lacks(run):

@@ -11,6 +11,7 @@ from surfgrid.kernels.raupach import (
     COVER,
     LARGEST_CANOPY_AREA,
     LEAST_HEIGHT,
+    QUANTITIES,
     SERIES,
     Plants,
     canopy_roughness,
@@ -23,6 +24,8 @@ from surfgrid.schemes.tables import Table
 from surfgrid.seasons import DAYS_IN_YEAR
 
 INTERVALS_TO_JUMP = 512
+MAPS = ("lai", "canopy_height", "vegetation_cover")
+"""The inputs that `Canopies` takes after the land cover."""
 
 
 def steps_in_months(days: Sequence[float]) -> Floats:
@@ -36,8 +39,19 @@ def _curve(partition: DragPartition, intervals: int) -> Floats:
     """Straight pieces, even in √Λ, with the jump at Λ_max between two of them."""
     nodes = partition.jump * (np.arange(intervals + 1) / INTERVALS_TO_JUMP) ** 2
     ends = np.stack([np.nextafter(nodes[:-1], np.inf), nodes[1:]])
-    d0, rough = partition.displacement(ends), np.log(partition.roughness(ends))
-    return np.stack([d0[0], d0[1] - d0[0], rough[0], rough[1] - rough[0]], -1).astype(np.float32)
+    d0, z0 = partition.displacement(ends), partition.roughness(ends)
+    columns = [column for low, high in (d0, np.log(z0), z0) for column in (low, high - low)]
+    return np.stack(columns, -1).astype(np.float32)
+
+
+def leafless_ratios(table: Table) -> Floats:
+    """z0/h and d0/h as (2, class), at Λ = L_s,min; NaN for a class with no canopy."""
+    ratios = np.full((2, HAS_CANOPY.size), np.nan)
+    for k in np.flatnonzero(HAS_CANOPY):
+        partition = DragPartition(*(table[name][k] for name in PARTITION_COLUMNS))
+        area = table["stem_min"][k]
+        ratios[:, k] = partition.roughness(area), partition.displacement(area)
+    return ratios
 
 
 def plants_of(table: Table) -> Plants:
@@ -70,7 +84,7 @@ class Canopies:
 
     @property
     def channels(self) -> int:
-        return SERIES + 3 * len(self.days)
+        return SERIES + QUANTITIES * len(self.days)
 
     @functools.cached_property
     def _plants(self) -> Plants:
@@ -81,12 +95,16 @@ class Canopies:
         return steps_in_months(self.days)
 
     def __call__(
-        self, land_cover: ClassPixels, lai: Pixels | None, canopy_height: Pixels | None
+        self,
+        land_cover: ClassPixels,
+        lai: Pixels | None,
+        canopy_height: Pixels | None,
+        vegetation_cover: Pixels | None = None,
     ) -> Floats:
         shape = (*land_cover.mix.shape, self.channels)
         if lai is None:
             return np.full(shape, np.nan, np.float32)
-        out = np.empty(shape, np.float32)
+        out, absent = np.empty(shape, np.float32), np.empty(0, np.float32)
         canopy_roughness(
             lai.packed.reshape(-1, len(self.days)),
             (
@@ -94,7 +112,8 @@ class Canopies:
                 float(lai.offset),
                 np.nan if lai.nodata is None else float(lai.nodata),
             ),
-            np.empty(0, np.float32) if canopy_height is None else canopy_height.values.ravel(),
+            absent if canopy_height is None else canopy_height.values.ravel(),
+            absent if vegetation_cover is None else fullest_cover(vegetation_cover).ravel(),
             land_cover.mix.ravel(),
             land_cover.shares,
             self._plants,
@@ -103,22 +122,23 @@ class Canopies:
         )
         return out
 
-    def of_cells(self, fractions: Floats, lai: Floats, height: Floats) -> Floats:
-        """The same (channel, cell), for cells with one LAI (time, cell) and height throughout."""
+    def of_cells(
+        self, fractions: Floats, lai: Floats, height: Floats, cover: Floats | None = None
+    ) -> Floats:
+        """The same (channel, cell), for cells with one LAI (time, cell), height and cover."""
         land_cover = ClassPixels(np.arange(height.size)[None], np.ascontiguousarray(fractions.T))
-        lai_pixels, height_pixels = (
+        maps = (
             Pixels(np.ascontiguousarray(np.atleast_2d(values).T[None], np.float32))
-            for values in (lai, height)
+            for values in (lai, height, cover)
+            if values is not None
         )
-        return np.asarray(self(land_cover, lai_pixels, height_pixels)[0].T, np.float64)
+        return np.asarray(self(land_cover, *maps)[0].T, np.float64)
 
 
 @functools.lru_cache(maxsize=1)
-def solved(
-    canopies: Canopies, land_cover: ClassPixels, lai: Pixels | None, canopy_height: Pixels | None
-) -> Floats:
+def solved(canopies: Canopies, land_cover: ClassPixels, *maps: Pixels | None) -> Floats:
     """The cells' means and the classes' both ask for each block, which is solved once."""
-    return canopies(land_cover, lai, canopy_height)
+    return canopies(land_cover, *maps)
 
 
 def by_name(
@@ -126,7 +146,15 @@ def by_name(
 ) -> Floats:
     """Hand a `Mean`'s blocks to `function` in its own order, whichever input comes first."""
     given = dict(zip(names, blocks, strict=True))
-    return function(given["land_cover"], given["lai"], given["canopy_height"])
+    return function(*(given[name] for name in ("land_cover", *MAPS)))
+
+
+def fullest_cover(vegetation_cover: Pixels) -> Floats:
+    """The vegetated share of each pixel: the largest green cover of its year.
+
+    Each season's own cover would leave a leafless canopy as dense as one in full leaf.
+    """
+    return np.asarray(vegetation_cover.values.max(axis=-1, keepdims=True))
 
 
 def measured_height(canopy_height: Pixels) -> Floats:
@@ -136,6 +164,6 @@ def measured_height(canopy_height: Pixels) -> Floats:
 
 
 def per_canopy(channels: Floats) -> Floats:
-    """Λ, the drag and d0 over the part with a canopy, as (3, time, ...)."""
+    """The kernel's quantities over the part with a canopy, as (quantity, time, ...)."""
     series: Floats = channels[SERIES:] / channels[COVER]
-    return series.reshape(3, -1, *channels.shape[1:])
+    return series.reshape(QUANTITIES, -1, *channels.shape[1:])

@@ -29,20 +29,18 @@ class ClassMoments:
     def channels(self) -> int:
         return 2 * len(self.times) + 2
 
-    def __call__(
-        self, land_cover: ClassPixels, lai: Pixels | None, canopy_height: Pixels | None
-    ) -> Floats:
-        channels = solved(self.canopies, land_cover, lai, canopy_height)
+    def __call__(self, land_cover: ClassPixels, *maps: Pixels | None) -> Floats:
+        channels = solved(self.canopies, land_cover, *maps)
         moments = self._moments(channels.reshape(-1, self.canopies.channels))
         return moments.reshape(*land_cover.mix.shape, -1)
 
-    def of_cells(self, lai: Floats, height: Floats) -> Floats:
-        """(class, channel, cell), for cells with one LAI and height throughout."""
+    def of_cells(self, lai: Floats, height: Floats, cover: Floats | None = None) -> Floats:
+        """(class, channel, cell), for cells with one LAI, height and cover throughout."""
         moments = np.full((len(IGBP.numbers), self.channels, height.size), np.nan)
         for index in map(IGBP.index, WITH_CANOPY):
             alone = np.zeros((len(IGBP.numbers), height.size))
             alone[index] = 1
-            moments[index] = self._moments(self.canopies.of_cells(alone, lai, height).T).T
+            moments[index] = self._moments(self.canopies.of_cells(alone, lai, height, cover).T).T
         return moments
 
     def _moments(self, channels: Floats) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 import pydantic
 
 from surfgrid.arrays import Floats, Mask
-from surfgrid.kernels.raupach import COVER, UNMEASURED
+from surfgrid.errors import RecipeError
+from surfgrid.kernels.raupach import COVER, LIMITED, UNDIVIDED, UNMEASURED
 from surfgrid.schemes.blending import drag, roughness_of_drag
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.common import COMMON_FLAGS, COMMON_INPUTS, derive_common, input_flags
@@ -17,7 +18,16 @@ from surfgrid.schemes.cover import Cover
 from surfgrid.schemes.fields import Coordinate
 from surfgrid.schemes.needs import InputFacts, Level, Mean, finer_first, fits_in_cells
 from surfgrid.schemes.raupach import class_statistics
-from surfgrid.schemes.raupach.canopies import Canopies, by_name, measured_height, per_canopy, solved
+from surfgrid.schemes.raupach.canopies import (
+    MAPS,
+    Canopies,
+    by_name,
+    fullest_cover,
+    leafless_ratios,
+    measured_height,
+    per_canopy,
+    solved,
+)
 from surfgrid.schemes.raupach.fields import FIELDS, IDENTITIES
 from surfgrid.schemes.raupach.parameters import (
     CLASS_TABLE,
@@ -39,6 +49,15 @@ CANOPY_HEIGHT = Input(
     valid_range=(0, TALLEST),
     fallback="one height for each class",
 )
+VEGETATION_COVER = Input(
+    "vegetation_cover",
+    "fraction of the ground that vegetation covers, which turns LAI into LAI per vegetated area",
+    time="own",
+    valid_range=(0, 1),
+    fallback="the LAI is taken to be per vegetated area already",
+)
+FINEST_COVER = 2.5
+"""How many times finer than the LAI's the cover's pixels may be. MODIS's are twice as fine."""
 
 
 class RaupachOptions(Options):
@@ -55,10 +74,14 @@ class Raupach(Scheme[RaupachOptions]):
     title = "Roughness and displacement from leaf area (Raupach 1994; Jasinski et al. 2011)"
     options_type = RaupachOptions
     classes = IGBP
-    inputs = (*COMMON_INPUTS, LAI, CANOPY_HEIGHT)
+    inputs = (*COMMON_INPUTS, LAI, CANOPY_HEIGHT, VEGETATION_COVER)
     fields = FIELDS
     identities = IDENTITIES
-    flags = (*COMMON_FLAGS, *input_flags(LAI, CANOPY_HEIGHT))
+    flags = (
+        *COMMON_FLAGS,
+        *input_flags(LAI, CANOPY_HEIGHT, VEGETATION_COVER),
+        "vegetation_cover_limited",
+    )
     overview = ("elevation", "canopy_area_index", "z0", "d0")
 
     def __init__(
@@ -68,6 +91,9 @@ class Raupach(Scheme[RaupachOptions]):
         self.table = options.class_table or CLASS_TABLE.bundled
         self.days = days = given["lai"].days
         self.by_pixel = fits_in_cells(given["lai"], spacing)
+        self.leafless_ratios = leafless_ratios(self.table)
+        if "vegetation_cover" in given:
+            _refuse_finer_cover(given["vegetation_cover"], given["lai"])
 
         apart = np.abs(np.array(days) - options.summary_day)
         self.summary_time = int(np.minimum(apart, DAYS_IN_YEAR - apart).argmin())
@@ -82,8 +108,9 @@ class Raupach(Scheme[RaupachOptions]):
         """LAI that is coarser than the cells is interpolated first, and solved for each class."""
         if not self.by_pixel:
             height = Mean("canopy_height", ("canopy_height",), per_pixel=measured_height)
-            return (Level((Mean("lai", ("lai",), (len(self.days),)), height)),)
-        inputs = (*finer_first(self.given, "lai", "land_cover"), "canopy_height")
+            cover = Mean("vegetation_cover", ("vegetation_cover",), per_pixel=fullest_cover)
+            return (Level((Mean("lai", ("lai",), (len(self.days),)), height, cover)),)
+        inputs = (*finer_first(self.given, "lai", "land_cover"), *MAPS[1:])
         canopies = partial(by_name, partial(solved, self.canopies), inputs)
         moments = partial(by_name, self.moments, inputs)
         means = (
@@ -102,8 +129,12 @@ class Raupach(Scheme[RaupachOptions]):
         channels = self._canopy_channels(cells)
         unseen = np.isnan(channels[COVER])
         cells.flag("lai_default", unseen)
-        area, drags, d0 = share * per_canopy(channels)
-        area[:, unseen] = cover.sum(table["stem_min"], WITH_CANOPY)[unseen]
+        *of_ground, z0_ratio, d0_ratio = per_canopy(channels)
+        area, drags, d0, stems = (share * values for values in of_ground)
+        area[:, unseen] = stems[:, unseen] = cover.sum(table["stem_min"], WITH_CANOPY)[unseen]
+        for values, leafless in zip((z0_ratio, d0_ratio), self.leafless_ratios, strict=True):
+            values[:, unseen] = cover.mean(leafless, WITH_CANOPY)[unseen]
+            values[:, share <= 0] = 0
 
         # Cells with no LAI, and all cells outside the heterogeneous mode, take values by class.
         mode, by_class = self.options.mode, np.ones_like(unseen)
@@ -120,9 +151,19 @@ class Raupach(Scheme[RaupachOptions]):
         d0 += cover.sum(table["d0"], WITHOUT_CANOPY)
 
         cells.flag("canopy_height_default", (channels[UNMEASURED] > 0) & (mode != "table"))
+        if "vegetation_cover" in self.given:
+            cells.flag("vegetation_cover_default", channels[UNDIVIDED] > 0)
+            cells.flag("vegetation_cover_limited", channels[LIMITED] > 0)
         _keep_flags_within(cells, share > 0)
-        roughness = {"canopy_area_index": area, "z0": roughness_of_drag(drags), "d0": d0}
-        return {**derive_common(cells), **roughness}
+        return {
+            **derive_common(cells),
+            "canopy_area_index": area,
+            "stem_area_index": stems,
+            "z0": roughness_of_drag(drags),
+            "d0": d0,
+            "z0_over_height": z0_ratio,
+            "d0_over_height": d0_ratio,
+        }
 
     def derive_land(self, cells: Cells) -> Mapping[str, Floats]:
         return {}
@@ -131,16 +172,14 @@ class Raupach(Scheme[RaupachOptions]):
         means = cells.means
         if self.by_pixel:
             return np.ascontiguousarray(means["canopies"])
-        channels = self.canopies.of_cells(
-            cells.class_fraction, means["lai"], means["canopy_height"]
-        )
+        channels = self.canopies.of_cells(cells.class_fraction, *(means[name] for name in MAPS))
         return np.ascontiguousarray(channels)
 
     def sum_over_domain(self, cells: Cells) -> Mapping[str, Floats]:
         if self.by_pixel:
             moments = cells.means["moments"]
         else:
-            moments = self.moments.of_cells(cells.means["lai"], cells.means["canopy_height"])
+            moments = self.moments.of_cells(*(cells.means[name] for name in MAPS))
         borrowed = cells.flags.get("lai_from_neighbour", False)
         return class_statistics.sums_by_class(
             cells.class_fraction * cells.area, np.where(borrowed, np.nan, moments)
@@ -149,6 +188,16 @@ class Raupach(Scheme[RaupachOptions]):
     def summary(self, domain_sums: Mapping[str, Floats]) -> dict[str, list[dict[str, Any]]]:
         title = f"Roughness from the LAI on day {self.days[self.summary_time]:g}, by class"
         return {title: class_statistics.class_rows(domain_sums, self.table, self.moments.shown)}
+
+
+def _refuse_finer_cover(cover: InputFacts, lai: InputFacts) -> None:
+    """A wide pixel's LAI over the cover of one clearing in it would be no canopy's leaf area."""
+    if lai.pixel_size > FINEST_COVER * cover.pixel_size:
+        raise RecipeError(
+            f"[inputs.vegetation_cover] has pixels of {cover.pixel_size:.0f} m, and the LAI that "
+            f"it divides has {lai.pixel_size:.0f} m. Both must describe the same ground: average "
+            "the cover to about the LAI's size first, with `surfgrid regrid`."
+        )
 
 
 def _keep_flags_within(cells: Cells, has_canopy: Mask) -> None:
