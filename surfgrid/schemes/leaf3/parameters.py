@@ -11,6 +11,8 @@ LEAF3 = load_classes("leaf3")
 LEAST_TAI = 0.1
 """A class whose tai_max is below this has no vegetation."""
 SR_MIN = 1.081
+"""The simple ratio of bare ground, which RAMS takes for every class."""
+BARE_NDVI = (SR_MIN - 1) / (SR_MIN + 1)
 
 CONSTANT_RANGES = {
     "albedo_green": (0.0, 1.0),

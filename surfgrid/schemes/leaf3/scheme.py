@@ -1,13 +1,15 @@
 """The `leaf3` scheme: patches, and their vegetation month by month."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pydantic
 
 from surfgrid.arrays import Floats, Integers
+from surfgrid.errors import RecipeError
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.common import COMMON_FLAGS, COMMON_INPUTS, derive_common, input_flags
 from surfgrid.schemes.coordinates import MONTH_COORDINATES, class_coordinates
@@ -15,11 +17,13 @@ from surfgrid.schemes.fields import Coordinate
 from surfgrid.schemes.gem import inputs as gem_inputs
 from surfgrid.schemes.gem.parameters import MONTHLY_LAI_TABLE, RPN
 from surfgrid.schemes.gem.phenology import monthly_series
-from surfgrid.schemes.leaf3.canopy import canopy, ndvi_for_leaf_area
+from surfgrid.schemes.leaf3 import simple_ratio_limits
+from surfgrid.schemes.leaf3.canopy import Constants, canopy, ndvi_for_leaf_area
 from surfgrid.schemes.leaf3.fields import FIELDS, IDENTITIES
 from surfgrid.schemes.leaf3.parameters import CLASS_TABLE, LEAF3, LEAST_TAI, RPN_CLASSES
 from surfgrid.schemes.leaf3.patches import LAND_CLASSES, divide_into_patches
-from surfgrid.schemes.needs import InputFacts, Level, Mean, finer_first, fits_in_cells
+from surfgrid.schemes.leaf3.simple_ratio_limits import NDVI_HISTOGRAM, Limits
+from surfgrid.schemes.needs import Histogram, InputFacts, Level, Mean, finer_first, fits_in_cells
 from surfgrid.schemes.scheme import Options, Scheme
 from surfgrid.schemes.tables import Table
 from surfgrid.seasons import MONTH_DAYS
@@ -34,19 +38,18 @@ NDVI = replace(
 class Leaf3Options(Options):
     patches: Annotated[int, pydantic.Field(ge=1, le=LAND_CLASSES.size, strict=True)] = 4
     """How many patches of land each cell has, besides its patch of water."""
+    sr_limits: simple_ratio_limits.Method = "table"
+    """Where the simple ratio's limits come from: the table, or percentiles of the grid's NDVI."""
     class_table: Annotated[Table | None, CLASS_TABLE] = None
     """A CSV file to replace the constants of the 21 classes."""
 
 
-def tabulated_ndvi(table: Table) -> Floats:
-    """The NDVI (hemisphere, class, month) at which each class has GEM's monthly LAI."""
-    leaf_area = monthly_series(MONTHLY_LAI_TABLE.bundled, MONTH_DAYS)
-    series = []
-    for number in LEAF3.numbers:
-        like = RPN.index(int(RPN_CLASSES.bundled.value(number, "rpn_class")))
-        constants = {name: np.array(table.value(number, name)) for name in table.columns}
-        series.append(ndvi_for_leaf_area(leaf_area[:, like], constants))
-    return np.stack(series, axis=1)
+@functools.lru_cache(maxsize=64)
+def tabulated_ndvi(number: int, row: tuple[tuple[str, float], ...]) -> Floats:
+    """The NDVI (hemisphere, month) at which a class with these constants has GEM's monthly LAI."""
+    like = RPN.index(int(RPN_CLASSES.bundled.value(number, "rpn_class")))
+    leaf_area = monthly_series(MONTHLY_LAI_TABLE.bundled, MONTH_DAYS)[:, like]
+    return ndvi_for_leaf_area(leaf_area, {name: np.array(value) for name, value in row})
 
 
 class Leaf3(Scheme[Leaf3Options]):
@@ -57,7 +60,7 @@ class Leaf3(Scheme[Leaf3Options]):
     inputs = (*COMMON_INPUTS, NDVI)
     fields = FIELDS
     identities = IDENTITIES
-    flags = (*COMMON_FLAGS, *input_flags(NDVI), "ndvi_of_other_classes")
+    flags = (*COMMON_FLAGS, *input_flags(NDVI), "ndvi_of_other_classes", "sr_limits_default")
     overview = ("elevation", "patch_class", "ndvi", "lai_green", "veg_fraction", "z0_veg")
 
     def __init__(
@@ -65,7 +68,11 @@ class Leaf3(Scheme[Leaf3Options]):
     ) -> None:
         super().__init__(options, given, spacing)
         self.table = options.class_table or CLASS_TABLE.bundled
-        self.tabulated_ndvi = tabulated_ndvi(self.table)
+        if options.sr_limits != "table" and "ndvi" not in given:
+            raise RecipeError(
+                f'sr_limits = "{options.sr_limits}" takes its limits from the NDVI, and the recipe '
+                "has none. Add [inputs.ndvi], or remove that option."
+            )
         self.ndvi_shows_classes = "ndvi" in given and fits_in_cells(given["ndvi"], spacing)
 
     def levels(self) -> tuple[Level, ...]:
@@ -74,6 +81,9 @@ class Leaf3(Scheme[Leaf3Options]):
             inputs = finer_first(self.given, "ndvi", "land_cover")
             means.append(Mean("class_ndvi", inputs, (12,), by_class=True))
         return (Level(tuple(means)),)
+
+    def histograms(self) -> tuple[Histogram, ...]:
+        return () if self.options.sr_limits == "table" else (NDVI_HISTOGRAM,)
 
     def coordinates(self) -> tuple[Coordinate, ...]:
         patches = np.arange(self.options.patches + 1, dtype=np.int32)
@@ -91,11 +101,28 @@ class Leaf3(Scheme[Leaf3Options]):
 
     def derive_land(self, cells: Cells) -> Mapping[str, Floats]:
         classes, _ = divide_into_patches(cells, self.options.patches)
-        constants = {name: self.table[name][classes] for name in self.table.columns}
-        ndvi = self._patch_ndvi(cells, classes, constants["tai_max"])
+        limits = self._limits(cells.domain_sums)
+        cells.flag("sr_limits_default", np.asarray(limits.is_default[classes].any(axis=0)))
+        by_class = {name: self.table[name] for name in self.table.columns}
+        by_class |= {"sr_min": limits.sr_min, "sr_max": limits.sr_max}
+        constants = {name: values[classes] for name, values in by_class.items()}
+        ndvi = self._patch_ndvi(cells, classes, by_class)
         return {"ndvi": ndvi, **canopy(ndvi, constants), **constants}
 
-    def _patch_ndvi(self, cells: Cells, classes: Integers, tai_max: Floats) -> Floats:
+    def summary(self, domain_sums: Mapping[str, Floats]) -> dict[str, list[dict[str, Any]]]:
+        if self.options.sr_limits == "table":
+            return {}
+        return {"Limits of the simple ratio, by class": self._limits(domain_sums).rows}
+
+    def _limits(self, domain_sums: Mapping[str, Floats]) -> Limits:
+        if self.options.sr_limits == "table":
+            return simple_ratio_limits.tabulated_limits(self.table)
+        pixel_size = max(self.given[name].pixel_size for name in ("ndvi", "land_cover"))
+        return simple_ratio_limits.limits_from_percentiles(
+            domain_sums[NDVI_HISTOGRAM.name], pixel_size**2, self.table, self.options.sr_limits
+        )
+
+    def _patch_ndvi(self, cells: Cells, classes: Integers, by_class: Constants) -> Floats:
         """(month, patch, cell): its own class's, else the cell's, else the tabulated one."""
         ndvi = np.full((12, *classes.shape), np.nan)
         if self.ndvi_shows_classes:
@@ -103,12 +130,15 @@ class Leaf3(Scheme[Leaf3Options]):
             ndvi[:] = own.transpose(2, 0, 1)
         is_land = LEAF3.is_land[classes]
         lacking = np.isnan(ndvi[0]) & is_land
-        matters, no_ndvi = (lacking & (tai_max >= LEAST_TAI)).any(axis=0), cells.lacks("ndvi")
+        has_plants = by_class["tai_max"][classes] >= LEAST_TAI
+        matters, no_ndvi = (lacking & has_plants).any(axis=0), cells.lacks("ndvi")
         cells.flag("ndvi_of_other_classes", matters & ~no_ndvi)
         cells.flag("ndvi_default", lacking.any(axis=0) & no_ndvi)
 
         patch, cell = np.nonzero(lacking)
         southern = (cells.lat[cell] < 0).astype(int)
-        tabulated = self.tabulated_ndvi[southern, classes[patch, cell]].T
+        rows = (tuple((name, it[k]) for name, it in by_class.items()) for k in LEAF3.numbers)
+        series = np.stack([tabulated_ndvi(k, row) for k, row in enumerate(rows)], axis=1)
+        tabulated = series[southern, classes[patch, cell]].T
         ndvi[:, patch, cell] = np.where(no_ndvi[cell], tabulated, cells.means["ndvi"][:, cell])
         return np.where(is_land, ndvi.clip(-1, 1), 0.0)

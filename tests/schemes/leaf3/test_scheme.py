@@ -32,6 +32,14 @@ def test_short_grass():
     assert result["veg_height"][:, 0].tolist() == [0, 0.3, 0, 0, 0]
 
 
+def test_dead_leaves_and_the_green_fraction():
+    """RAMS's L_G, L_D and L_T for short grass at NDVI 0.5. Trees keep no dead leaves."""
+    result = cell({8: 0.6, 6: 0.3, 3: 0.1}, class_ndvi=0.5)
+    assert result["lai_dead"][0, :, 0] == pytest.approx([0, 1.67563, 0, 0, 0], abs=6e-6)
+    assert result["green_fraction"][0, 1, 0] == pytest.approx(0.60624 / 3.28187, abs=6e-6)
+    assert not result["green_fraction"][:, [0, 3, 4]].any()
+
+
 def test_the_commonest_classes_fill_the_land_and_ties_go_to_the_lower():
     result = cell({0: 0.05, 1: 0.15, 15: 0.4, 6: 0.15, 4: 0.15, 19: 0.1}, patches=2)
     assert result["patch_class"].ravel().tolist() == [1, 15, 4]
@@ -58,3 +66,7 @@ def test_without_ndvi_a_forest_has_gems_leaf_area(lat, january, july):
     result = cell({6: 1}, lat=lat)
     assert result["lai_green"][[0, 6], 1, 0] == pytest.approx([january, july], abs=0.05)
     assert raised(result) == {"ndvi_default"}
+
+
+def test_without_ndvi_desert_has_that_of_bare_ground():
+    assert cell({3: 1})["ndvi"][:, 1, 0] == pytest.approx([0.081 / 2.081] * 12)
