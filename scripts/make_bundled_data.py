@@ -13,8 +13,7 @@ from scipy import ndimage
 from surfgrid.sources.maps import open_map
 
 TARGET = Path(__file__).parents[1] / "surfgrid" / "data"
-WATER, ICE = 0, 15
-SOUTH_OF_ALL_WATER = -86
+WATER = 0
 SEAS = {  # a point in each, as (lon, lat); narrow straits are closed at 0.05°
     "Pacific": (-150, 0),
     "Mediterranean": (18, 35),
@@ -25,7 +24,8 @@ SEAS = {  # a point in each, as (lon, lat); narrow straits are closed at 0.05°
     "Baltic": (20, 58),
     "Red": (38, 21),
 }
-DROPPED_ROW = -81.25
+# The bundled files take only part of the presets' mends, and so stay as they were released.
+WATER_MENDED_SOUTH_OF, ZEROS_MENDED_SOUTH_OF = -86, -80
 WIDENING_PIXELS = 2
 LOWEST_DRY_LAND = -430
 CASPIAN_LOWLAND = -30  # as ETOPO5 has it
@@ -43,9 +43,10 @@ CREDITS = """\
 """  # noqa: E501
 
 
-def read(path):
-    raster = open_map(path).raster
-    return raster.read(raster.lattice.whole), raster.lattice
+def read(path, dataset):
+    """The file's own values, the same with the preset's mends, and their lattice."""
+    own, mended = (open_map(path, dataset=dataset, mend=mend).raster for mend in (False, True))
+    return own.read(own.lattice.whole), mended.read(own.lattice.whole), own.lattice
 
 
 def pixel(lattice, lon, lat):
@@ -71,16 +72,6 @@ def without_sea_floor(relief, near_sea, is_water, caspian):
     is_flooded = (water_share > 0.5)[basins] & ~is_lowland
     is_floor = (relief < 0) & (near_sea | is_flooded | (relief < LOWEST_DRY_LAND))
     return np.where(is_floor, 0, np.rint(relief)).astype(np.int16)
-
-
-def without_dropouts(relief, lattice):
-    """ETOPO5 has a stretch of zeros, one row wide, in the Antarctic plateau near 81°S."""
-    row, _ = pixel(lattice, 0, DROPPED_ROW)
-    south, north = relief[row - 1], relief[row + 1]
-    dropped = (relief[row] == 0) & (south > 0) & (north > 0)
-    mended = relief.copy()
-    mended[row, dropped] = (south + north)[dropped] / 2
-    return mended
 
 
 def write(name, values, lattice, **options):
@@ -111,20 +102,19 @@ def main():
     parser.add_argument("relief", type=Path)
     arguments = parser.parse_args()
 
-    classes, fine = read(arguments.land_cover)
-    # MCD12C1 gives the water code to the pixels round the South Pole, which it does not see.
-    classes[(classes == WATER) & (fine.y_centres() < SOUTH_OF_ALL_WATER)[:, None]] = ICE
+    classes, mended, fine = read(arguments.land_cover, "mcd12c1")
+    classes = np.where(fine.y_centres()[:, None] < WATER_MENDED_SOUTH_OF, mended, classes)
     sea = sea_of(classes, fine)
     mask = ndimage.maximum_filter(sea, 2 * WIDENING_PIXELS + 1, mode=("nearest", "wrap"))
     write("land_cover.tif", classes, fine, nodata=255)
     write("sea_mask.tif", mask.astype(np.uint8), fine, nodata=255)
 
-    relief, coarse = read(arguments.relief)
+    relief, mended, coarse = read(arguments.relief, "etopo")
+    dropped = (relief == 0) & (coarse.y_centres()[:, None] < ZEROS_MENDED_SOUTH_OF)
+    relief = np.where(dropped, mended, relief)
     under = pixel(fine, *coarse.centres())
     caspian = pixel(coarse, *SEAS["Caspian"])
-    elevation = without_sea_floor(
-        without_dropouts(relief, coarse), mask[under], classes[under] == WATER, caspian
-    )
+    elevation = without_sea_floor(relief, mask[under], classes[under] == WATER, caspian)
     write("elevation.tif", elevation, coarse, predictor=2, nodata=-32768)
     (TARGET / "CREDITS.md").write_text(CREDITS, encoding="utf-8")
 

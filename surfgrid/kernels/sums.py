@@ -42,6 +42,15 @@ class Strips(NamedTuple):
     """(strip, pixel): its share of the cell."""
 
 
+class Blends(NamedTuple):
+    """Code `start + k` counts as `second[k]` by the share `part[k]`, and else as `first[k]`."""
+
+    start: int
+    first: Integers
+    second: Integers
+    part: Floats
+
+
 @kernel
 def add_weights(strips: Strips, total: Floats) -> None:
     cell, first, _, weight = strips
@@ -75,8 +84,13 @@ def mark_pixels(strips: Strips, chosen: Mask, pixels: Mask) -> None:
 
 
 @kernel
-def add_classes(strips: Strips, codes: Integers, column: Integers, sums: Floats) -> None:
-    """Add each pixel's weight to `sums[cell, column[code]]`. What column 0 gets is undefined."""
+def add_classes(
+    strips: Strips, codes: Integers, column: Integers, sums: Floats, blends: Blends | None = None
+) -> None:
+    """Add each pixel's weight to `sums[cell, column[code]]`. What column 0 gets is undefined.
+
+    The codes of `blends` must have column 0. They are shared out between two other columns.
+    """
     cell, first, offset, weight = strips
     counted, last = np.flatnonzero(column).astype(np.uint32), np.uint64(codes.size - 1)
     # Neighbours mostly share a class, and each addition to one place waits for the one before.
@@ -84,6 +98,15 @@ def add_classes(strips: Strips, codes: Integers, column: Integers, sums: Floats)
     tally, weights = np.zeros(column.size * WIDTH), weight.reshape(-1)
     for p in range(cell.size):
         start, stop, at = np.uint64(first[p]), np.uint64(first[p + 1]), np.uint64(cell[p])
+        if blends is not None:
+            lowest, southern, northern, parts = blends
+            for k in range(start, stop):
+                for lane in range(_STEP):
+                    code = codes[min(offset[k] + lane, last)]
+                    if code >= lowest:
+                        blend, share = np.uint64(code - lowest), weights[k * _STEP + lane]
+                        sums[at, southern[blend]] += share * (1 - parts[blend])
+                        sums[at, northern[blend]] += share * parts[blend]
         if stop - start <= _FEW_STRIPS:
             for k in range(start, stop):
                 for lane in range(_STEP):
@@ -184,7 +207,12 @@ def no_stretch(values: Array, nodata: float) -> Floats:
 
 @kernel
 def add_values_by_mix(
-    strips: Strips, values: Floats, mix: Integers, sums: Floats, valid: Floats
+    strips: Strips,
+    values: Floats,
+    mix: Integers,
+    sums: Floats,
+    valid: Floats,
+    blends: Blends | None = None,
 ) -> None:
     """Add `values` (pixel, channel) to `sums` (cell, mix, channel), and their weight to `valid`.
 
@@ -197,6 +225,13 @@ def add_values_by_mix(
                 weight, pixel = strips.weight[k, lane], strips.offset[k] + lane
                 if weight > 0 and not np.isnan(values[pixel, 0]):
                     kind = mix[pixel]
+                    if blends is not None and kind >= blends.start:
+                        blend = kind - blends.start
+                        other, share = blends.second[blend], weight * blends.part[blend]
+                        valid[cell, other] += share
+                        for c in range(values.shape[1]):
+                            sums[cell, other, c] += share * values[pixel, c]
+                        kind, weight = blends.first[blend], weight - share
                     valid[cell, kind] += weight
                     for c in range(values.shape[1]):
                         sums[cell, kind, c] += weight * values[pixel, c]

@@ -134,8 +134,8 @@ class TileInputs:
                 found = self.land_cover.read(rank, pixels)
                 return found.mix if found else None
 
-            mixes = np.arange(len(self.land_cover.shares), dtype=np.uint16)
-            return ClassSums(self._layout("land_cover", rank), window.size, read, mixes)
+            layout, cover = self._layout("land_cover", rank), self.land_cover
+            return ClassSums(layout, window.size, read, cover.columns, cover.blends)
 
         return Stack(len(self.readers["land_cover"]), sums, sums)
 
@@ -186,8 +186,9 @@ class TileInputs:
                     return None
                 return quantity.values, self._block("land_cover", layout.lattice, pixels).mix
 
-            shape = window.size, len(self.land_cover.shares), channels
-            return MeanByClassSums(layout, shape, read_with_mix, self.land_cover.class_shares)
+            cover = self.land_cover
+            shape = window.size, cover.plain_mixes, channels
+            return MeanByClassSums(layout, shape, read_with_mix, cover.class_shares, cover.blends)
 
         return Stack(len(self.readers[name]), sums, self._presence(name))
 

@@ -86,6 +86,7 @@ class CachedSource:
             "cache",
             format=CACHE_FORMAT,
             source=source.fingerprint,
+            mends=source.mends or None,
             time=source.input.time,
             valid_range=source.input.valid_range,
             days=self.days,
@@ -204,5 +205,7 @@ class CachedSource:
             "components": list(self.source.input.components),
             "days": list(self.days),
         }
+        if self.source.mends:
+            description["mends"] = list(self.source.mends)
         write_json(self.location / "zarr.json", group_metadata(description, arrays))
         return set()

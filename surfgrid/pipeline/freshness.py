@@ -12,6 +12,7 @@ from surfgrid.pipeline.cache import CachedSource
 from surfgrid.pipeline.ingest import ingest_shard
 from surfgrid.pipeline.shards import Index
 from surfgrid.sources.files import FOLDER, File, find_files, local_file
+from surfgrid.sources.mends import unmended
 from surfgrid.sources.mosaic import Mosaic
 from surfgrid.sources.vectors.files import names_vectors
 from surfgrid.storage import Location, guarded
@@ -69,7 +70,7 @@ class _ChangedError(InputError):
 
 
 def _planned_files(cached: CachedSource, window: Window | None = None) -> list[File]:
-    raster = cached.source.raster
+    raster = unmended(cached.source.raster)
     if not isinstance(raster, Mosaic):
         return []
     numbers: Iterable[int] = range(len(raster.urls))

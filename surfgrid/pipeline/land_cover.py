@@ -11,14 +11,22 @@ from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.kernels.lookup import look_up, unmix
 from surfgrid.pipeline.ingest import unknown_codes_error
 from surfgrid.pipeline.pixels import SourceReader
+from surfgrid.pipeline.zones import Profile, Zones
 from surfgrid.schemes.needs import ClassPixels
 from surfgrid.sources.legend import LandClasses
 
 NO_DATA, UNKNOWN = 0, 255
+Shares = tuple[float, ...]
+Bands = tuple[tuple[float, float, float, Shares], ...]
+"""South, north, blend and shares of each."""
 
 
 class LandCover:
-    """All the sources of land cover. A mix is a distinct row of class shares in their legends."""
+    """All the sources of land cover. A mix is a distinct row of class shares in their legends.
+
+    The first `plain_mixes` of `shares` have sums in each cell. The rest blend two of those, at the
+    edge of a band of latitude.
+    """
 
     def __init__(
         self,
@@ -27,18 +35,29 @@ class LandCover:
         sea_masks: Sequence[SourceReader],
     ) -> None:
         self.classes, self.readers, self._sea_masks = classes, readers, sea_masks
-        self._mixes = {(0.0,) * len(classes.numbers): NO_DATA}
+        self._mixes: dict[tuple[Shares, Bands], int] = {
+            ((0.0,) * len(classes.numbers), ()): NO_DATA
+        }
         self._tables = [self._table(reader, reader is readers[-1]) for reader in readers]
-        self.shares: Floats = np.array(list(self._mixes))
-
-    def _mix(self, shares: Floats) -> int:
-        mix = self._mixes.setdefault(tuple(shares.tolist()), len(self._mixes))
-        if mix == UNKNOWN:
+        if len(self._mixes) > UNKNOWN:
             raise InputError(
                 f"The land-cover legends have over {UNKNOWN - 1} different mixes of classes. "
                 "Round their shares."
             )
-        return mix
+        banded = [(mix, bands) for (_, bands), mix in self._mixes.items() if bands]
+        profiles = {mix: self._profile(mix, bands) for mix, bands in banded}
+        self.shares: Floats = np.array([shares for shares, _ in self._mixes])
+        self.plain_mixes = len(self.shares)
+        self._zones = Zones(profiles, self.plain_mixes) if profiles else None
+        self.blends = self._zones.blends if self._zones else None
+        if self._zones:
+            self.shares = self._zones.with_blends(self.shares)
+        self.columns = np.zeros(len(self.shares), np.uint16)
+        self.columns[: self.plain_mixes] = np.arange(self.plain_mixes)
+
+    def _mix(self, shares: Shares, bands: Bands = ()) -> int:
+        """A code with bands has a mix to itself, by which its pixels are known later."""
+        return self._mixes.setdefault((shares, bands), len(self._mixes))
 
     def _table(self, reader: SourceReader, is_last: bool) -> Integers:
         """The mix of each code: inland, then at sea."""
@@ -49,14 +68,28 @@ class LandCover:
         waters = pure[[classes.index(classes.lake), classes.index(classes.sea)]]
         legend = source.legend
         for code, shares, water in zip(legend.codes, legend.shares, legend.water, strict=True):
-            if 0 <= code < table.shape[1]:
-                table[:, code] = [self._mix(shares + water * kind) for kind in waters]
+            for side, kind in enumerate(waters if 0 <= code < table.shape[1] else ()):
+                bands = tuple(
+                    (band.south, band.north, band.blend, tuple(band.shares + band.water * kind))
+                    for band in legend.bands
+                    if band.code == code
+                )
+                mix = self._mix(tuple((shares + water * kind).tolist()), bands)
+                table[side, code] = min(mix, UNKNOWN)
         if packing.nodata is not None:
             table[:, packing.nodata] = NO_DATA
         # Higher up a stack, a gap lets the next source through.
         if source.nodata_is_sea and is_last:
-            table[table == NO_DATA] = self._mix(waters[1])
+            table[table == NO_DATA] = min(self._mix(tuple(waters[1].tolist())), UNKNOWN)
         return table
+
+    def _profile(self, elsewhere: int, bands: Bands) -> Profile:
+        """The code's own mix holds between its bands."""
+        starts = {-90.0: elsewhere}
+        for south, north, _, shares in bands:
+            starts |= {south: self._mix(shares), north: elsewhere}
+        starts.pop(90.0, None)
+        return Profile(tuple(starts.values()), tuple(starts)[1:], bands[0][2])
 
     def read(self, rank: int, window: Window) -> ClassPixels | None:
         """A window of one source."""
@@ -65,7 +98,8 @@ class LandCover:
         if codes is None:
             mix = self._tables[rank][0, reader.cached.packing.nodata]
             return ClassPixels(np.full(window.shape, mix), self.shares) if mix else None
-        return ClassPixels(self._classify(rank, codes, reader.lattice, window), self.shares)
+        mix = self._classify(rank, codes, reader.lattice, window)
+        return self._by_latitude(mix, reader.lattice, window)
 
     def sample(self, lattice: Lattice, window: Window) -> ClassPixels:
         """At the centres of another lattice: the first source wins where it has data."""
@@ -77,6 +111,11 @@ class LandCover:
                 # Pixels that do not count borrow a code that does, so that none is unknown.
                 codes = np.where(open_pixels, codes, codes[open_pixels][0])
                 np.copyto(mix, self._classify(rank, codes, lattice, window), where=open_pixels)
+        return self._by_latitude(mix, lattice, window)
+
+    def _by_latitude(self, mix: Integers, lattice: Lattice, window: Window) -> ClassPixels:
+        if self._zones:
+            mix = self._zones.placed(mix, lattice, window)
         return ClassPixels(mix, self.shares)
 
     def _classify(self, rank: int, codes: Array, lattice: Lattice, window: Window) -> Integers:
@@ -115,7 +154,7 @@ class LandCover:
 
     def class_shares(self, by_mix: Floats) -> Floats:
         """(cell, mix, ...) to (cell, class, ...), always adding in the same order."""
-        mixes, classes = np.array(np.nonzero(self.shares))
+        mixes, classes = np.array(np.nonzero(self.shares[: self.plain_mixes]))
         by_class = np.zeros((len(by_mix), self.shares.shape[1], *by_mix.shape[2:]))
         flat = (
             part.reshape(*part.shape[:2], math.prod(part.shape[2:])) for part in (by_mix, by_class)

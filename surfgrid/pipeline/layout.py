@@ -144,6 +144,7 @@ def result_attrs(job: Job) -> dict[str, Any]:
                 "fingerprint": source.fingerprint,
                 "credit": source.credit,
             }
+            | ({"mends": list(mends)} if (mends := getattr(source, "mends", ())) else {})
             for source in sources
         ],
         "fallbacks": job.scheme.fallbacks(),

@@ -12,6 +12,7 @@ from surfgrid.grids.grid import Grid
 from surfgrid.pipeline.cache import CachedSource, days_of
 from surfgrid.pipeline.identity import job_fingerprint
 from surfgrid.pipeline.job import Job, LevelPlan
+from surfgrid.pipeline.notices import mend_notices
 from surfgrid.pipeline.sizing import (
     Inputs,
     even_side,
@@ -100,7 +101,7 @@ def warnings_of(job: Job) -> list[str]:
     for stack in job.inputs.values():
         if not coverage(job.grid, stack)[0].any():
             found.append(f"{stack[0].source.label} lies outside the grid. Check its `crs`.")
-    return found + planning_warnings(job)
+    return [*found, *mend_notices(job), *planning_warnings(job)]
 
 
 def place_name(lon: float, lat: float) -> str:
@@ -131,7 +132,7 @@ def _open_inputs(
             days = days_of(sources[0])
             inputs[wanted.name] = tuple(CachedSource(s, days, recipe.cache) for s in sources)
     legends = (cached.source.legend for cached in inputs["land_cover"])
-    if any(legend is not None and legend.water.any() for legend in legends):
+    if any(legend is not None and legend.has_water for legend in legends):
         # Last in the stack, it also answers wherever the user's own mask does not reach.
         default = CachedSource(default_sea_mask(), (), recipe.cache)
         inputs["sea_mask"] = (*inputs.get("sea_mask", ()), default)

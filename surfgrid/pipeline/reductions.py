@@ -22,17 +22,19 @@ class ClassSums(Sums):
         cells: int,
         read: Callable[[Window], Integers | None],
         column: Integers,
+        blends: kernels.Blends | None = None,
     ) -> None:
         super().__init__(layout)
-        self._read, self._column = read, column
+        self._read, self._column, self._blends = read, column, blends
         self._sums = np.zeros((cells, int(column.max()) + 1))
 
     def read(self, window: Window) -> Adder | None:
         if (found := self._read(window)) is None:
             return None
-        codes = found.ravel()
+        codes, blends = found.ravel(), _blends_among(found, self._blends)
         return Adder(
-            lambda strips: kernels.add_classes(strips, codes, self._column, self._sums), codes=codes
+            lambda strips: kernels.add_classes(strips, codes, self._column, self._sums, blends),
+            codes=codes,
         )
 
     def result(self) -> tuple[Floats, Floats]:
@@ -86,18 +88,20 @@ class MeanByClassSums(Sums):
         shape: tuple[int, int, int],
         read: Callable[[Window], tuple[Floats, Integers] | None],
         class_shares: Callable[[Floats], Floats],
+        blends: kernels.Blends | None = None,
     ) -> None:
         """`shape` is (cell, mix, channel). `read` gives the values and the mixes of a window."""
         super().__init__(layout)
-        self._read, self._class_shares = read, class_shares
+        self._read, self._class_shares, self._blends = read, class_shares, blends
         self._sums, self._weight = np.zeros(shape), np.zeros(shape[:2])
 
     def read(self, window: Window) -> Adder | None:
         if (found := self._read(window)) is None:
             return None
         values, mix = _flat(found[0], window, self._sums.shape[2]), found[1].ravel()
+        sums, weight, blends = self._sums, self._weight, _blends_among(mix, self._blends)
         return Adder(
-            lambda strips: kernels.add_values_by_mix(strips, values, mix, self._sums, self._weight)
+            lambda strips: kernels.add_values_by_mix(strips, values, mix, sums, weight, blends)
         )
 
     def result(self) -> tuple[Floats, Floats]:
@@ -141,6 +145,11 @@ def merge_moments(first: Floats, second: Floats, share: Floats) -> Floats:
     merged[:, 2] = np.minimum(first[:, 2], second[:, 2])
     merged[:, 3] = np.maximum(first[:, 3], second[:, 3])
     return merged
+
+
+def _blends_among(mix: Integers, blends: kernels.Blends | None) -> kernels.Blends | None:
+    """None if no pixel is a blend, which spares the kernels looking for one."""
+    return blends if blends and mix.max() >= blends.start else None
 
 
 def _as_floats(packed: Array, nodata: float) -> Floats:

@@ -26,6 +26,7 @@ from surfgrid.pipeline.sizing import even_side, side_within_memory
 from surfgrid.schemes.needs import Pixels
 from surfgrid.sources.handles import close_files
 from surfgrid.sources.maps import Map, open_map
+from surfgrid.sources.mends import mends_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -211,6 +212,8 @@ def _labelled(
     classes = {"land_class": codes.size} if method == "fractions" else {}
     if classes:
         coords["land_class"] = codes
+    if mends := mends_of(opened.raster):
+        attrs["mends"] = " ".join(mends)
     return xr.DataArray(
         values.reshape(*opened.sizes, *classes.values(), *grid.shape),
         coords,

@@ -1,13 +1,18 @@
 """Land classes, and legends that map a dataset's codes to them."""
 
 import functools
-from dataclasses import dataclass
+import itertools
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from surfgrid.arrays import Floats, Mask
 from surfgrid.errors import InputError, suggestion
+from surfgrid.sources.bands import MOST_BANDS, NORTH, SOUTH, Band, blended, limits_of
+from surfgrid.sources.spec import SourceSpec
 from surfgrid.text import Row, read_table
 
 LEGENDS = Path(__file__).with_name("legends")
@@ -48,6 +53,12 @@ class Legend:
     """(code, class)"""
     water: Floats
     """(code,)"""
+    bands: tuple[Band, ...] = ()
+    """By code, and from south to north. They replace the above where they hold."""
+
+    @property
+    def has_water(self) -> bool:
+        return bool(self.water.any()) or any(band.water for band in self.bands)
 
 
 @functools.cache
@@ -77,13 +88,15 @@ def legend_names(classes: LandClasses) -> list[str]:
     return sorted(files - {"classes"} | {classes.name})
 
 
-def load_legend(name_or_csv: str, classes: LandClasses, base: Path | None = None) -> Legend:
-    """A bundled legend, or a file with the columns `code`, `class` and optionally `share`."""
+def load_legend(
+    name_or_csv: str, classes: LandClasses, base: Path | None = None, with_bands: bool = True
+) -> Legend:
+    """A bundled legend, or a file with the columns `code`, `class`, and any `share` and bands."""
     name, known = name_or_csv.strip().lower(), legend_names(classes)
     if name in known:
         bundled = LEGENDS / classes.name / f"{name}.csv"
         if bundled.exists():
-            return _read_legend(name, bundled, classes)
+            return _read_legend(name, bundled, classes, with_bands)
         count = len(classes.numbers)
         return Legend(name, classes, classes.numbers, np.eye(count), np.zeros(count))
     path = (base or Path.cwd()) / Path(name_or_csv).expanduser()
@@ -92,42 +105,87 @@ def load_legend(name_or_csv: str, classes: LandClasses, base: Path | None = None
             f"No legend '{name_or_csv}' maps to the {classes.name} classes. "
             f"For `legend`, give a CSV file (code,class,share), or {suggestion(name, known)}"
         )
-    return _read_legend(path.name, path, classes)
+    return _read_legend(path.name, path, classes, with_bands)
 
 
-def required_legend(name: str | None, file: object, classes: LandClasses, base: Path) -> Legend:
-    """The legend of a land-cover file, which a key, a preset or the file must have named."""
-    if not name:
+def required_legend(
+    spec: SourceSpec, usual: str | None, file: object, classes: LandClasses, base: Path
+) -> Legend:
+    """The legend of a land-cover file. The `usual` one is a preset's, or the file's own."""
+    if not (name := spec.legend or usual):
         raise InputError(
             f"{file}: the meaning of its codes is unknown. Set `dataset`, or set `legend` "
             f"to a CSV file or one of: {', '.join(legend_names(classes))}."
         )
-    return load_legend(name, classes, base)
+    return load_legend(name, classes, base, spec.latitude_bands)
 
 
-def _read_legend(name: str, path: Path, classes: LandClasses) -> Legend:
-    targets = [*map(str, classes.numbers), "water", "none"]
-    shares: dict[int, Floats] = {}
-    last_row: dict[int, Row] = {}
+def _read_legend(name: str, path: Path, classes: LandClasses, with_bands: bool) -> Legend:
+    plain: dict[int, list[Row]] = defaultdict(list)
+    banded: dict[tuple[int, float, float], list[Row]] = defaultdict(list)
     for row in read_table(path, ("code", "class")):
-        code, target = row.integer("code"), _target(row, classes, targets)
-        if abs(code) > MAX_CODE:
+        if abs(code := row.integer("code")) > MAX_CODE:
             raise row.error(f"code {code} is too large. Codes reach {MAX_CODE} at most.")
-        mix = shares.setdefault(code, np.zeros(len(targets)))
-        if mix[target]:
-            raise row.error(f"code {code} maps to class {row['class']} twice. Keep one row.")
-        mix[target], last_row[code] = _share(row), row
-    for code, mix in shares.items():
-        if abs(mix.sum() - 1) > _SHARE_TOLERANCE:
-            raise last_row[code].error(
-                f"the shares of code {code} sum to {mix.sum():g}. "
-                "Make its rows' `share` column sum to 1."
+        limits = limits_of(row)
+        (banded[code, *limits] if limits else plain[code]).append(row)
+    if len(banded) > MOST_BANDS:
+        raise InputError(f"{path} has {len(banded)} bands. Merge some: the limit is {MOST_BANDS}.")
+    mixes = {code: _mix(f"code {code}", rows, classes) for code, rows in plain.items()}
+    bands: list[Band] = []
+    for code, group in itertools.groupby(sorted(banded), lambda key: key[0]):
+        own = {key: banded[key] for key in group}
+        first, *_ = rows = list(own.values())
+        found = [_band(*key, own[key], classes) for key in own]
+        bands += blended(found, rows, is_whole=code not in plain)
+        if code not in plain and not with_bands:
+            raise first[0].error(
+                f"code {code} has rows only for bands. Add rows with no band, or remove "
+                "`latitude_bands = false`."
             )
-        if mix[-1] and mix[:-1].any():
-            raise last_row[code].error(f"code {code} is partly 'none'. Make it all or nothing.")
-    codes = sorted(shares)
-    table = np.array([shares[code] / shares[code].sum() for code in codes])
-    return Legend(name, classes, tuple(codes), table[:, :-2].copy(), table[:, -2].copy())
+        if mixes.setdefault(code, np.array([*found[0].shares, found[0].water, 0]))[-1]:
+            raise _partly_none(first[0], code)
+    codes = sorted(mixes)
+    table = np.array([mixes[code] for code in codes])
+    legend = Legend(name, classes, tuple(codes), table[:, :-2].copy(), table[:, -2].copy())
+    return replace(legend, bands=tuple(bands)) if with_bands else legend
+
+
+def _band(code: int, south: float, north: float, rows: list[Row], classes: LandClasses) -> Band:
+    *shares, water, none = _mix(f"code {code} from {south:g} to {north:g}", rows, classes).tolist()
+    if none:
+        raise _partly_none(rows[0], code)
+    return Band(code, south, north, 0.0, tuple(shares), water)
+
+
+def _mix(what: str, rows: list[Row], classes: LandClasses) -> Floats:
+    """The shares of each class, then of water and of no data."""
+    targets = [*map(str, classes.numbers), "water", "none"]
+    mix, last = np.zeros(len(targets)), rows[-1]
+    for row in rows:
+        if mix[target := _target(row, classes, targets)]:
+            raise row.error(
+                f"{what} maps to class {row['class']} twice. Keep one row.{_band_hint(row)}"
+            )
+        mix[target] = _share(row)
+    if abs(mix.sum() - 1) > _SHARE_TOLERANCE:
+        raise last.error(
+            f"the shares of {what} sum to {mix.sum():g}. "
+            f"Make its rows' `share` column sum to 1.{_band_hint(last)}"
+        )
+    if mix[-1] and mix[:-1].any():
+        raise _partly_none(last, last.integer("code"))
+    return mix / float(mix.sum())
+
+
+def _partly_none(row: Row, code: int) -> InputError:
+    return row.error(f"code {code} is partly 'none'. Make it all or nothing, at every latitude.")
+
+
+def _band_hint(row: Row) -> str:
+    """Columns of other names are ignored, though they may have been meant as bands."""
+    if SOUTH in row.cells or not any(re.search(r"\blat|south|north", name) for name in row.cells):
+        return ""
+    return f" For bands of latitude, name the columns `{SOUTH}` and `{NORTH}`."
 
 
 def _target(row: Row, classes: LandClasses, targets: list[str]) -> int:

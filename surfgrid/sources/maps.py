@@ -19,6 +19,7 @@ from surfgrid.sources.dates import Moment
 from surfgrid.sources.dimensions import Dimension
 from surfgrid.sources.files import find_files
 from surfgrid.sources.layer import Layer
+from surfgrid.sources.mends import mended
 from surfgrid.sources.packing import Encoding
 from surfgrid.sources.presets import preset_keys, request_for
 from surfgrid.sources.readers.data_array import VALUES, DataArrayView
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 _FIRST_GREGORIAN_YEAR = 1582
 _KEYS = (
     *("dataset", "variable", "select", "scale", "offset", "nodata", "valid_range", "clip_min"),
-    *("units", "crs", "dates", "use_quality", "storage_options"),
+    *("units", "crs", "dates", "use_quality", "mend", "storage_options"),
 )
 _DESCRIPTIVE = ("units", "long_name", "standard_name", "flag_values", "flag_meanings")
 
@@ -95,8 +96,9 @@ def open_map(source: "xarray.DataArray | str | os.PathLike[str]", **keys: Any) -
         layer = Layer(DataArrayView(source), request_for(spec, preset))
     scale, offset = scaling.unpacking(layer.packings, spec, preset) or (1.0, 0.0)
     dims = tuple(dimension.name for dimension in layer.dimensions)
+    raster = _ArrayRaster(layer, Encoding.common(layer.packings, layer.can_flag, unpacks=False))
     return Map(
-        _ArrayRaster(layer, Encoding.common(layer.packings, layer.can_flag, unpacks=False)),
+        mended(raster, spec, preset, scale),
         scale,
         offset,
         dims,
@@ -143,9 +145,11 @@ def _open_files(spec: SourceSpec) -> Map:
         with naming(first.file):
             coords = _coordinates([d for d in first.dimensions if d.size > 1 or d.name != "band"])
     raster, unpacking = assembled(entries, lattice, extents, steps, spec, preset, request)
+    scale, offset = unpacking or (1.0, 0.0)
     return Map(
-        raster,
-        *(unpacking or (1.0, 0.0)),
+        mended(raster, spec, preset, scale),
+        scale,
+        offset,
         tuple(coords),
         tuple(len(coordinate[1]) for coordinate in coords.values()),
         coords,

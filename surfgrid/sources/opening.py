@@ -16,6 +16,7 @@ from surfgrid.sources.files import find_files, label_of
 from surfgrid.sources.fingerprints import fingerprint, pixel_facts, unless
 from surfgrid.sources.layer import Request
 from surfgrid.sources.legend import LandClasses, Legend, required_legend
+from surfgrid.sources.mends import mended, mends_of
 from surfgrid.sources.packing import Encoding
 from surfgrid.sources.presets import PresetKeys, preset_keys, request_for
 from surfgrid.sources.source import LAND_COVER, Input, Source
@@ -86,11 +87,13 @@ def _legend(
     if input.name != LAND_COVER.name:
         if spec.legend:
             raise InputError("only land cover has a legend. Remove `legend`.")
+        if "latitude_bands" in spec.model_fields_set:
+            raise InputError("only land cover has a legend. Remove `latitude_bands`.")
         return None
     if classes is None:
         return None
-    name = spec.legend or preset.legend or _WPS_LEGENDS.get(entry.attrs.get("MMINLU", ""))
-    return required_legend(name, entry.file, classes, base)
+    usual = preset.legend or _WPS_LEGENDS.get(entry.attrs.get("MMINLU", ""))
+    return required_legend(spec, usual, entry.file, classes, base)
 
 
 def _source(
@@ -128,10 +131,11 @@ def _source(
         warnings.append("no quality layer was found, so cloudy and poor pixels are kept.")
     label = label_of(input.name, [entry.file for entry in entries])
     clip_min = preset.floor(spec)
+    sound = mended(raster, spec, preset, scale)
     return Source(
         input,
         label,
-        raster,
+        sound,
         fingerprint(
             "raster",
             **pixel_facts(entries, raster),
@@ -148,6 +152,7 @@ def _source(
         legend,
         spec.credit or preset.credit,
         tuple(f"{label}: {warning}" for warning in warnings if warning),
+        tuple(mends_of(sound)),
     )
 
 

@@ -46,6 +46,7 @@ class PresetKeys:
     tiling: str = ""
     """How a file's name gives its position: a key of `tilings.TILINGS`."""
     credit: str = ""
+    name: str = ""
 
     def floor(self, spec: SourceSpec) -> float | None:
         """`clip_min`, from the recipe or else the preset."""
@@ -115,6 +116,7 @@ def _keys(row: Row, credit: str) -> PresetKeys:
         quality=Quality(quality[0], int(quality[1]), int(quality[2])) if quality else None,
         tiling=row["tiling"],
         credit=credit,
+        name=row["preset"],
     )
 
 

@@ -127,6 +127,8 @@ class Source:
     legend: Legend | None = None
     credit: str = ""
     warnings: tuple[str, ...] = ()
+    mends: tuple[str, ...] = ()
+    """The faults that `raster` is read without. They are no part of `fingerprint`."""
 
 
 _CLASS_CODE = Attribute(

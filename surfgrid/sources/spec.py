@@ -24,6 +24,9 @@ class SourceSpec(BaseModel):
         default={}, description="One label on each dimension to leave out, such as { band = 2 }."
     )
     legend: str | None = Field(default=None, description="A legend's name, or a CSV file.")
+    latitude_bands: bool = Field(
+        default=True, description="Use the legend's rows for bands of latitude."
+    )
     scale: FiniteFloat | None = Field(default=None, description="Multiplies the stored values.")
     offset: FiniteFloat | None = Field(default=None, description="Is added after `scale`.")
     nodata: float | tuple[float, ...] | None = Field(
@@ -50,6 +53,7 @@ class SourceSpec(BaseModel):
     use_quality: bool = Field(
         default=True, description="Drop pixels that the preset's quality layer flags."
     )
+    mend: bool = Field(default=True, description="Mend the faults that the preset knows of.")
     nodata_is_sea: bool | None = Field(default=None, description="Pixels with no data are sea.")
     credit: str | None = Field(
         default=None, description="Who made the data; recorded in the result."

@@ -27,7 +27,7 @@ from surfgrid.sources.vectors.layers import TAGS, LayerFacts, describe_layer, li
 from surfgrid.sources.vectors.repair import sound_geometries
 
 _KEYS = ("path", "dataset", "crs", "credit", "storage_options", "layer")
-_LAND_COVER_KEYS = ("legend", "nodata_is_sea", "pixel_size")
+_LAND_COVER_KEYS = ("legend", "latitude_bands", "nodata_is_sea", "pixel_size")
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def open_vectors(
         layers = tuple(_layer(input.features, spec, file, is_land_cover) for file in files)
         legend = None
         if is_land_cover and classes is not None:
-            legend = required_legend(spec.legend or preset.legend, files[0].file, classes, base)
+            legend = required_legend(spec, preset.legend, files[0].file, classes, base)
     label = label_of(input.name, [each.file for each in files])
     digest = _fingerprint(input.features, layers, spec)
     return VectorSource(input, label, layers, digest, spec, spec.credit or preset.credit, legend)
