@@ -110,6 +110,8 @@ class Features:
     values: Mapping[str, Floats]
     """By attribute; NaN where a feature has none. Text is a position in `words`."""
     words: Sequence[str] = field(default=())
+    is_partial: bool = False
+    """Whether their dataset maps only some of the features that there are."""
 
     def take(self, index: Integers) -> "Features":
         values = {name: column[index] for name, column in self.values.items()}

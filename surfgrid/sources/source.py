@@ -31,7 +31,7 @@ class Attribute:
 class FeatureType:
     """What a scheme asks of a vector file."""
 
-    geometries: tuple[Literal["polygon", "line"], ...]
+    geometries: tuple[Literal["polygon", "line", "point"], ...]
     """The usual one first."""
     attributes: tuple[Attribute, ...] = ()
     layers: tuple[str, ...] = ()

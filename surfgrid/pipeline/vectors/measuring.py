@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -77,7 +78,10 @@ class WindowSite:
         self.size = window.size
 
     def features(self, name: str) -> list[Features]:
-        return [reader.read(self._box) for reader in self._readers[name]]
+        return [
+            replace(reader.read(self._box), is_partial=reader.index.source.is_partial)
+            for reader in self._readers[name]
+        ]
 
     def stated_areas(self, cells: Integers) -> Floats:
         return (
@@ -101,7 +105,8 @@ class WindowSite:
         )
 
     def within_extent(self, name: str) -> Mask:
-        listed = (box for reader in self._readers[name] for box in reader.contents["extents"])
+        surveys = (reader for reader in self._readers[name] if not reader.index.source.is_partial)
+        listed = (box for reader in surveys for box in reader.contents["extents"])
         extents = np.array([box for box in listed if box]).reshape(-1, 4)
         within = np.zeros(self.size, bool)
         west, south, east, north = self._box

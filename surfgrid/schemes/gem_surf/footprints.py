@@ -26,8 +26,9 @@ LOWEST_BUILDING = 4.5
 
 # The channels, each per unit area of the cell.
 AREAS = slice(0, len(URBAN_CLASSES))
-VOLUME, WALLS, GUESSED, SURVEYED = range(AREAS.stop, AREAS.stop + 4)
-COVERED = slice(SURVEYED + 1, SURVEYED + 1 + len(RPN.numbers))
+VOLUME, WALLS, GUESSED, SURVEYED, LANDMARKS = range(AREAS.stop, AREAS.stop + 5)
+"""The last is the roofs from datasets that leave out a town's ordinary houses."""
+COVERED = slice(LANDMARKS + 1, LANDMARKS + 1 + len(RPN.numbers))
 """The land classes that lie under buildings and roads."""
 
 _LEAST_AREA = 0.1
@@ -55,14 +56,15 @@ class Footprints:
         shapes = Shapes.joined([shapes for shapes, _ in (*buildings, *roads)])
         if not len(shapes):
             return values
-        kind, height, guessed = np.concatenate([facts for _, facts in (*buildings, *roads)], axis=1)
+        facts = np.concatenate([own for _, own in (*buildings, *roads)], axis=1)
+        kind, height, guessed, is_partial = facts
 
         pieces = _without_slivers(site, site.pieces(shapes), kind >= FIRST_ROAD)
         cells, group = np.unique(pieces.cell, return_inverse=True)
         places = kind.astype(np.int64)[pieces.shape] * cells.size + group
         by_class = np.bincount(places, pieces.share, AREAS.stop * cells.size)
         values[AREAS, cells] = by_class.reshape(AREAS.stop, -1)
-        for channel, weight in ((VOLUME, height), (GUESSED, guessed)):
+        for channel, weight in ((VOLUME, height), (GUESSED, guessed), (LANDMARKS, is_partial)):
             values[channel, cells] = np.bincount(group, pieces.share * weight[pieces.shape])
         under = np.nan_to_num(site.cover_under(pieces, group, cells.size))
         values[COVERED, cells] = under * np.bincount(group, pieces.share)
@@ -75,7 +77,7 @@ class Footprints:
         return values
 
     def _buildings(self, features: Features) -> tuple[Shapes, Floats]:
-        """Tallest first, with (class, height, whether that height is only the class's)."""
+        """Tallest first, with (class, height, whether that is only the class's, `is_partial`)."""
         kind = features.look_up(
             "type", classes_of_types("buildings"), URBAN_CLASSES.index("building")
         )
@@ -87,7 +89,8 @@ class Footprints:
         absent = features.is_among("type", ("no",)) | features.is_among("location", _UNDERGROUND)
         order = np.argsort(-height, kind="stable")
         order = order[~absent[order]]
-        return features.shapes.take(order), np.stack([kind, height, guessed])[:, order]
+        facts = np.stack([kind, height, guessed, np.full(kind.size, features.is_partial)])
+        return features.shapes.take(order), facts[:, order]
 
     def _roads(self, features: Features) -> tuple[Shapes, Floats]:
         kind = features.look_up("type", classes_of_types("roads"), FIRST_ROAD)
@@ -102,7 +105,7 @@ class Footprints:
         kind = kind[np.concatenate([areas, lines[line]])]
         order = np.argsort(kind, kind="stable")
         shapes = Shapes.joined([features.shapes.take(areas), strips]).take(order)
-        return shapes, np.vstack([kind[order], np.zeros((2, order.size))])
+        return shapes, np.vstack([kind[order], np.zeros((3, order.size))])
 
 
 def _without_slivers(site: Site, pieces: Pieces, is_road: Mask) -> Pieces:

@@ -81,19 +81,20 @@ def _of_footprints(cells: Cells) -> tuple[Town, Floats, Floats]:
     """Also the share of the cell within their extent, and that under roofs of no stated height."""
     outside = cover = cells.class_fraction
     roofs, pavement = np.zeros((2, len(URBAN_CLASSES), cells.lat.size))
-    volume, walls, guessed, surveyed = np.zeros((4, cells.lat.size))
+    volume, walls, guessed, surveyed, landmarks = np.zeros((5, cells.lat.size))
     if not cells.lacks(footprints.NAME).all():
         measured = np.nan_to_num(cells.means[footprints.NAME])
         roofs[:FIRST_ROAD] = measured[:FIRST_ROAD]
         pavement[FIRST_ROAD:] = measured[FIRST_ROAD : footprints.AREAS.stop]
         volume, walls, guessed, surveyed = measured[footprints.VOLUME : footprints.SURVEYED + 1]
+        landmarks = measured[footprints.LANDMARKS]
         outside = cover - measured[footprints.COVERED]
         outside[outside < _NEGLIGIBLE * cover] = 0
         outside = np.where(total(outside) > 0, outside, cover)
     building, paved = total(roofs), total(pavement)
     outside = outside * (np.maximum(1 - building - paved, 0) / total(outside))
     town = Town(roofs, pavement, building, paved, volume, walls, outside)
-    return town, np.where(building > 0, 1, surveyed), guessed
+    return town, np.where(landmarks < (1 - _NEGLIGIBLE) * building, 1, surveyed), guessed
 
 
 def _with_residential_land(town: Town, homes: Floats, mix: Floats, width: float) -> Town:

@@ -101,10 +101,12 @@ class OpenFile:
             return RpnFile(file)
         if start.lstrip().lower().startswith((b"<!doctype html", b"<html")):
             raise InputError("it is a web page, perhaps a login form. Download the data again.")
-        from surfgrid.sources.readers import headerless
+        from surfgrid.sources.readers import ease_grid, headerless
 
         if headerless.is_glcc(file, start):
             return headerless.GlccImage(file)
+        if ease_grid.is_ease_grid(file):
+            return ease_grid.EaseGridImage(file)
         if file.suffix == ".hgt":
             headerless.check_hgt(file.name, file.size)
         from surfgrid.sources.readers.gdal import GdalFile

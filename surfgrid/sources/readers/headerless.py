@@ -19,10 +19,12 @@ _HGT_SIZES = (2 * 1201 * 1201, 2 * 3601 * 3601, 2 * 3601 * 1801)
 
 def is_glcc(file: File, start: bytes) -> bool:
     """Whether this is an .img with neither ERDAS's header inside it nor ENVI's beside it."""
-    if file.suffix != ".img" or start.startswith(b"EHFA_HEADER_TAG"):
-        return False
+    return file.suffix == ".img" and not (start.startswith(b"EHFA_HEADER_TAG") or has_header(file))
+
+
+def has_header(file: File) -> bool:
     path = Path(file.location.url)
-    return not any(path.with_suffix(end).exists() for end in (".hdr", ".HDR", ".img.hdr"))
+    return any(path.with_suffix(end).exists() for end in (".hdr", ".HDR", f"{file.suffix}.hdr"))
 
 
 def check_hgt(name: str, size: int) -> None:

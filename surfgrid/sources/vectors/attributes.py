@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from surfgrid.arrays import Floats, Mask
 from surfgrid.sources.source import Attribute
+from surfgrid.sources.vectors.catalogue import Words, word_for
 from surfgrid.sources.vectors.layers import TAGS, library
 
 MOST_WORDS = 20_000
@@ -35,15 +36,16 @@ def number_in(text: str, kind: str) -> float:
 
 
 def read_attribute(
-    batch: Any, attribute: Attribute, names: Sequence[str], words: dict[str, int]
+    batch: Any, attribute: Attribute, names: Sequence[str], words: dict[str, int], codes: Words
 ) -> tuple[Floats, Mask]:
     """Each row's first usable value among these columns or tags, and the rows with only bad ones.
 
-    Text is given as its position in `words`, which grows.
+    Text is given as its position in `words`, which grows. Columns that have `codes` are put into
+    words by them.
     """
     values, given = np.full(batch.num_rows, np.nan), np.zeros(batch.num_rows, bool)
     for name in names:
-        found, present = _decoded(_column(batch, name), attribute, words)
+        found, present = _decoded(_column(batch, name), attribute, words, codes.get(name))
         low, high = attribute.valid_range
         usable = np.isnan(values) & np.isfinite(found) & (found >= low) & (found <= high)
         values[usable] = found[usable]
@@ -60,7 +62,9 @@ def _column(batch: Any, name: str) -> Any:
     return compute.replace_substring(value, '\\"', '"')
 
 
-def _decoded(column: Any, attribute: Attribute, words: dict[str, int]) -> tuple[Floats, Mask]:
+def _decoded(
+    column: Any, attribute: Attribute, words: dict[str, int], codes: Mapping[str, str] | None
+) -> tuple[Floats, Mask]:
     arrow = library("pyarrow")
     is_number = arrow.types.is_integer(column.type) or arrow.types.is_floating(column.type)
     if is_number and attribute.kind != "text":
@@ -68,6 +72,8 @@ def _decoded(column: Any, attribute: Attribute, words: dict[str, int]) -> tuple[
         return values, ~np.isnan(values)
     encoded = column.cast(arrow.string()).fill_null("").dictionary_encode()
     texts = [text.strip().lower() for text in encoded.dictionary.to_pylist()]
+    if codes:
+        texts = [word_for(text, codes) for text in texts]
     if attribute.kind == "text":
         for text in texts:
             if text and len(words) < MOST_WORDS:

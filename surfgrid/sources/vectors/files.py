@@ -24,6 +24,8 @@ class VectorFile(NamedTuple):
     file: File
     parts: tuple[File, ...] = ()
     """The other files of a shapefile."""
+    member: str = ""
+    """The one that is meant, of the vector files in a zip."""
 
 
 def names_vectors(spec: SourceSpec, base: Path) -> bool:
@@ -114,10 +116,21 @@ def local_copy(vector: VectorFile) -> Iterator[str]:
             for file in (vector.file, *vector.parts):
                 _download(file.location, Path(folder, file.name))
             path = Path(folder, vector.file.name)
-        if vector.file.suffix == ".zip" and len(inside := _zipped_vectors(path)) == 1:
+        if vector.member:
+            yield f"/vsizip/{path}/{vector.member}"
+        elif vector.file.suffix == ".zip" and len(inside := _zipped_vectors(path)) == 1:
             yield f"/vsizip/{path}/{inside[0]}"
         else:
             yield str(path)
+
+
+def members_of(vector: VectorFile) -> list[VectorFile]:
+    """Each of a zip's vector files if it has several, and else the file itself."""
+    if vector.file.suffix != ".zip":
+        return [vector]
+    with local_copy(vector) as path:
+        inside = [] if path.startswith("/vsizip/") else _zipped_vectors(Path(path))
+    return [vector._replace(member=name) for name in sorted(inside)] or [vector]
 
 
 def _download(location: Location, target: Path) -> None:

@@ -6,7 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import Any
 
@@ -69,6 +69,15 @@ def describe_layer(
         info["features"] if info["features"] >= 0 and not is_mixed else None,
         f"{wanted.osm_key} IS NOT NULL" if is_mixed else None,
     )
+
+
+def layer_names(vector: VectorFile) -> list[str]:
+    """A shapefile is not opened for this, since a folder may hold thousands."""
+    name = PurePosixPath(vector.member or vector.file.name)
+    if name.suffix.lower() in (".shp", *PARQUET):
+        return [name.stem]
+    with local_copy(vector) as path, _gdal() as pyogrio:
+        return [name for name, kind in pyogrio.list_layers(path).tolist() if kind]
 
 
 def _geometries(types: Sequence[str]) -> tuple[str, ...]:

@@ -6,10 +6,11 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.grids.frames import GEOGRAPHIC, Frame, Spherical
-from surfgrid.sources.features import LONGEST_EDGE, Shapes, bounds_of
+from surfgrid.sources.features import LONGEST_EDGE, Shapes, bounds_of, metres_per_degree
 from surfgrid.sources.vectors.layers import library
 
-_LINE, _POLYGON, _FIRST_COLLECTION = 1, 3, 4  # shapely's type numbers
+_POINT, _LINE, _POLYGON, _FIRST_COLLECTION = 0, 1, 3, 4  # shapely's type numbers
+_DISC_CORNERS = 12
 
 
 def sound_geometries(wkb: Array, frame: Frame, kinds: Sequence[str]) -> tuple[Array, Mask]:
@@ -36,6 +37,28 @@ def sound_geometries(wkb: Array, frame: Frame, kinds: Sequence[str]) -> tuple[Ar
             shapes = shapely.transform(shapes, lambda xy: np.stack(frame.to_lonlat(*xy.T), axis=1))
             _join_across_date_line(shapes)
     return shapes, (repaired | broken) & ~shapely.is_missing(shapes)
+
+
+def points_as_discs(wkb: Array, frame: Frame, radius: float) -> Array:
+    """Each point becomes a polygon with the true area of a disc. Other shapes stay."""
+    shapely = library("shapely")
+    shapes = shapely.from_wkb(wkb, on_invalid="ignore")
+    rows = np.flatnonzero(np.isin(shapely.get_type_id(shapes), (_POINT, _FIRST_COLLECTION)))
+    points, owner = shapely.get_coordinates(shapes[rows], return_index=True)
+    angles = 2 * np.pi / _DISC_CORNERS * np.arange(_DISC_CORNERS)
+    reach = radius * np.sqrt(angles[1] / np.sin(angles[1]))
+    with np.errstate(invalid="ignore"):
+        centres = np.stack(frame.to_lonlat(*points.T), axis=1)[:, None]
+        around = reach * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        corners = centres + around / metres_per_degree(centres[..., 1])
+        rings = np.stack(frame.from_lonlat(corners[..., 0], corners[..., 1]), axis=-1)
+    placed = np.isfinite(rings).all(axis=(1, 2))
+    discs = np.full(rows.size, None, object)
+    if placed.any():
+        shapely.multipolygons(shapely.polygons(rings[placed]), indices=owner[placed], out=discs)
+    wkb = wkb.copy()
+    wkb[rows] = shapely.to_wkb(discs)
+    return wkb
 
 
 def _drop_unplaceable(shapes: Array, frame: Frame) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,9 +22,17 @@ from surfgrid.sources.readers.formats import naming
 from surfgrid.sources.source import LAND_COVER, Attribute, FeatureType, Input
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.sources.vectors.attributes import read_attribute
-from surfgrid.sources.vectors.files import VectorFile, find_vector_files, refuse_changed
-from surfgrid.sources.vectors.layers import TAGS, LayerFacts, describe_layer, library, read_batches
-from surfgrid.sources.vectors.repair import sound_geometries
+from surfgrid.sources.vectors.catalogue import ABSENT, Catalogue, Theme, Words, catalogue_of
+from surfgrid.sources.vectors.files import VectorFile, find_vector_files, members_of, refuse_changed
+from surfgrid.sources.vectors.layers import (
+    TAGS,
+    LayerFacts,
+    describe_layer,
+    layer_names,
+    library,
+    read_batches,
+)
+from surfgrid.sources.vectors.repair import points_as_discs, sound_geometries
 
 _KEYS = ("path", "dataset", "crs", "credit", "storage_options", "layer")
 _LAND_COVER_KEYS = ("legend", "latitude_bands", "nodata_is_sea", "pixel_size")
@@ -37,6 +45,9 @@ class VectorLayer:
     frame: Frame
     names: Mapping[str, tuple[str, ...]]
     """For each attribute, the columns or OpenStreetMap tags that may hold it."""
+    codes: Mapping[str, Words] = field(default_factory=dict)
+    """For each attribute, a preset's words for the values of those columns."""
+    theme: Theme = field(default_factory=Theme)
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,8 @@ class VectorSource:
     spec: SourceSpec
     credit: str = ""
     legend: Legend | None = None
+    is_partial: bool = False
+    """Whether the dataset maps only some of the features that there are."""
 
     @property
     def type(self) -> FeatureType:
@@ -59,15 +72,22 @@ class VectorSource:
     ) -> Iterator[tuple[Array, Floats]]:
         """Sound geometries and their values (feature, attribute). `counts` tells of the rest."""
         attributes, shapely = self.type.attributes, library("shapely")
-        names = [name for each in layer.names.values() for name in each]
-        columns = list(dict.fromkeys(n if n in layer.facts.columns else TAGS for n in names))
+        asked = [name for each in layer.names.values() for name in each]
+        columns = list(dict.fromkeys(n if n in layer.facts.columns else TAGS for n in asked))
         with naming_input(self.input), naming(layer.vector.file, "vector file"):
             rows = 0
             for wkb, batch in read_batches(layer.vector, layer.facts, columns):
+                if layer.theme.radius:
+                    wkb = points_as_discs(wkb, layer.frame, layer.theme.radius)
                 shapes, repaired = sound_geometries(wkb, layer.frame, self.type.geometries)
                 kept, values = ~shapely.is_missing(shapes), np.empty((len(wkb), len(attributes)))
                 for k, each in enumerate(attributes):
-                    values[:, k], bad = read_attribute(batch, each, layer.names[each.name], words)
+                    names, codes = layer.names[each.name], layer.codes.get(each.name, {})
+                    values[:, k], bad = read_attribute(batch, each, names, words, codes)
+                    if each.name == "type" and layer.theme.type:
+                        values[:, k] = words.setdefault(layer.theme.type, len(words))
+                    if codes and ABSENT in words:
+                        kept &= values[:, k] != words[ABSENT]
                     counts["unusable values"] += int(bad.sum())
                     if each.required:
                         kept &= ~np.isnan(values[:, k])
@@ -95,16 +115,23 @@ def open_vectors(
             raise InputError(f"`{min(unused)}` does not apply to these features. Remove it.")
         preset = preset_keys(spec.dataset, input.name)
         files = find_vector_files(spec, base)
-        layers = tuple(_layer(input.features, spec, file, is_land_cover) for file in files)
+        if catalogue := catalogue_of(preset.name, input.name):
+            layers = _catalogued_layers(input.features, spec, files, catalogue)
+            files = list({layer.vector.file: layer.vector for layer in layers}.values())
+        else:
+            layers = tuple(_layer(input.features, spec, file, is_land_cover) for file in files)
         legend = None
         if is_land_cover and classes is not None:
             legend = required_legend(spec, preset.legend, files[0].file, classes, base)
     label = label_of(input.name, [each.file for each in files])
-    digest = _fingerprint(input.features, layers, spec)
-    return VectorSource(input, label, layers, digest, spec, spec.credit or preset.credit, legend)
+    is_partial, credit = bool(catalogue and catalogue.is_partial), spec.credit or preset.credit
+    digest = _fingerprint(input.features, layers, spec, is_partial)
+    return VectorSource(input, label, layers, digest, spec, credit, legend, is_partial)
 
 
-def _fingerprint(wanted: FeatureType, layers: tuple[VectorLayer, ...], spec: SourceSpec) -> str:
+def _fingerprint(
+    wanted: FeatureType, layers: tuple[VectorLayer, ...], spec: SourceSpec, is_partial: bool
+) -> str:
     return fingerprint(
         "vectors",
         geometries=wanted.geometries,
@@ -113,16 +140,60 @@ def _fingerprint(wanted: FeatureType, layers: tuple[VectorLayer, ...], spec: Sou
             for each in wanted.attributes
         ],
         crs=spec.crs,
+        is_partial=is_partial or None,
         layers=[
             {
                 "files": file_facts((layer.vector.file, *layer.vector.parts)),
                 "name": layer.facts.name,
                 "where": layer.facts.where,
                 "columns": {name: found or None for name, found in layer.names.items()},
+                "member": layer.vector.member or None,
+                "codes": layer.codes or None,
+                "theme": unless(tuple(layer.theme), Theme()),
             }
             for layer in layers
         ],
     )
+
+
+def _catalogued_layers(
+    wanted: FeatureType, spec: SourceSpec, files: list[VectorFile], catalogue: Catalogue
+) -> tuple[VectorLayer, ...]:
+    """The layers that a preset knows for an input, of all that the files hold."""
+    present = []
+    for file in files:
+        with naming(file.file, "vector file"):
+            present += [(it, name) for it in members_of(file) for name in layer_names(it)]
+    if spec.layer:
+        chosen = [(it, name) for it, name in present if name.lower() == spec.layer.lower()]
+    else:
+        chosen = [(it, name) for it, name in present if catalogue.has(name) or len(present) == 1]
+    if not chosen:
+        names = " or ".join([spec.layer] if spec.layer else catalogue.usual_names)
+        found = ", ".join(list(dict.fromkeys(name for _, name in present))[:8]) or "none"
+        raise InputError(
+            f"{label_of('path', [it.file for it in files])} has no layer {names}. Its layers "
+            f"include {found}. Get the theme that has it, or set `layer` to one that was renamed."
+        )
+    return tuple(_catalogued_layer(wanted, spec, *each, catalogue) for each in chosen)
+
+
+def _catalogued_layer(
+    wanted: FeatureType, spec: SourceSpec, vector: VectorFile, name: str, catalogue: Catalogue
+) -> VectorLayer:
+    theme = catalogue.theme(name)
+    if theme.radius:
+        wanted = replace(wanted, geometries=(*wanted.geometries, "point"))
+    layer = _layer(wanted, spec.model_copy(update={"layer": name}), vector, needs_bounds=False)
+    with naming(vector.file, "vector file"):
+        codes = {
+            each.name: words
+            for each in wanted.attributes
+            if not (each.key and getattr(spec, each.key))
+            and (words := catalogue.words_for(each.name, layer.facts.columns, theme))
+        }
+    names = {**layer.names, **{attribute: tuple(words) for attribute, words in codes.items()}}
+    return replace(layer, names=names, codes=codes, theme=theme)
 
 
 def _layer(
