@@ -71,40 +71,54 @@ class Zones:
         """The mixes of a window's pixels, each at the latitude of its centre."""
         if not self._has_bands[mix.min() : int(mix.max()) + 1].any():
             return mix
-        found = latitudes(lattice, window)
-        first, last = self._limits.searchsorted((found.min(), found.max()), "right") - 1
-        if self._is_plain[first : last + 1].all():
-            return mix
-        return look_up_by_zone(mix, found, self._limits, self._table)
+        knots = knot_latitudes(lattice, window)
+        if np.isfinite(knots).all():
+            ends = knots.min() - 1e-9, knots.max() + 1e-9
+            first, last = self._limits.searchsorted(ends, "right") - 1
+            if self._is_plain[first : last + 1].all():
+                return mix
+        return look_up_by_zone(mix, latitudes(lattice, window, knots), self._limits, self._table)
 
 
-def latitudes(lattice: Lattice, window: Window) -> Floats:
-    """True latitudes of the centres: (y, x), or (y, 1) where rows follow parallels.
+def knot_latitudes(lattice: Lattice, window: Window) -> Floats:
+    """True latitudes of some of the centres, between which those of a window lie.
 
-    Projecting each pixel would take longer than all else. So they are interpolated between knots
-    that count from the lattice's corner, which makes them the same in any window.
+    Projecting each pixel would take longer than all else. The knots count from the lattice's
+    corner, which makes a pixel's latitude the same in any window.
     """
     if lattice.frame == GEOGRAPHIC:
         return lattice.y_centres(window.rows)[:, None].copy()
-    stride = int(_KNOT_METRES / lattice.spacing)
-    found: Floats = np.full(window.shape, np.nan)
     with np.errstate(invalid="ignore"):
-        if stride > 1 and not lattice.y.uneven_edges:
-            knot_y, knot_x = (
-                axis.start + axis.step * (0.5 + stride * np.arange(*_knots(span, stride)))
-                for axis, span in zip((lattice.y, lattice.x), window, strict=True)
-            )
-            knots = np.ascontiguousarray(lattice.frame.to_lonlat(knot_x[None], knot_y[:, None])[1])
-            row, col = (span.start % stride for span in window)
-            between_knots(knots, stride, row, col, found)
-            if np.isfinite(knots).all():
-                return found
-        j, i = np.nonzero(~np.isfinite(found))  # such as beside the rim of a map
+        if (stride := _stride(lattice)) == 1:
+            return np.ascontiguousarray(lattice.centres(window)[1])
+        y, x = (
+            axis.start + axis.step * (0.5 + stride * np.arange(*_knots(span, stride)))
+            for axis, span in zip((lattice.y, lattice.x), window, strict=True)
+        )
+        return np.ascontiguousarray(lattice.frame.to_lonlat(x[None, :], y[:, None])[1])
+
+
+def latitudes(lattice: Lattice, window: Window, knots: Floats) -> Floats:
+    """Of all the centres: (y, x), or (y, 1) where rows follow parallels."""
+    found, stride = knots, _stride(lattice)
+    if stride > 1:
+        found = np.empty(window.shape)
+        between_knots(knots, stride, window.rows.start % stride, window.cols.start % stride, found)
+    if not np.isfinite(knots).all():  # beside the rim of a map
+        j, i = np.nonzero(~np.isfinite(found))
         x, y = lattice.x.centres(window.cols)[i], lattice.y_centres(window.rows)[j]
-        exact = lattice.frame.to_lonlat(x, y)[1]
-    # A pixel whose centre is off the map has no latitude. Any will do, if it is always the same.
-    found[j, i] = np.where(np.isfinite(exact), exact, 0)
+        with np.errstate(invalid="ignore"):
+            exact = lattice.frame.to_lonlat(x, y)[1]
+        # A centre that is off the map has no latitude. Any will do, if it is always the same.
+        found[j, i] = np.where(np.isfinite(exact), exact, 0)
     return found
+
+
+def _stride(lattice: Lattice) -> int:
+    """Pixels from knot to knot."""
+    if lattice.frame == GEOGRAPHIC or lattice.y.uneven_edges:
+        return 1
+    return max(int(_KNOT_METRES / lattice.spacing), 1)
 
 
 def _knots(span: slice, stride: int) -> tuple[int, int]:

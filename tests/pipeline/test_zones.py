@@ -9,7 +9,7 @@ import pytest
 from surfgrid.grids.axis import Axis
 from surfgrid.grids.frames import Projected
 from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.pipeline.zones import BLEND_STEPS, latitudes
+from surfgrid.pipeline.zones import BLEND_STEPS, knot_latitudes, latitudes
 from surfgrid.sources.sea_mask import BUNDLED_DATA
 from tests.synthetic import assert_same_bytes, latlon, recipe, run, write_periods, write_tiff
 
@@ -120,13 +120,16 @@ def test_roughness_by_pixel_follows_the_bands(tmp_path):
 )
 def test_latitudes_are_close_and_the_same_in_any_window(crs, corner):
     lattice = Lattice(Projected(crs), *(Axis(start, 500, 300) for start in corner))
-    found, exact = latitudes(lattice, lattice.whole), lattice.centres()[1]
+    part, exact = Window.of(33, 171, 7, 290), lattice.centres()[1]
+    found, in_part = (
+        latitudes(lattice, it, knot_latitudes(lattice, it)) for it in (lattice.whole, part)
+    )
     on_map = np.isfinite(exact)
+    assert on_map.all() == (crs != "ESRI:54009")
     assert on_map.any()
     assert np.isfinite(found).all()
     np.testing.assert_allclose(found[on_map], exact[on_map], atol=1e-4)
-    part = Window.of(33, 171, 7, 290)
-    np.testing.assert_array_equal(latitudes(lattice, part), found[part])
+    np.testing.assert_array_equal(in_part, found[part])
 
 
 @pytest.mark.parametrize(
