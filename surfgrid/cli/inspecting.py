@@ -13,7 +13,10 @@ Date = Annotated[str | None, typer.Option(help="YYYY-MM-DD or MM-DD: the nearest
 
 
 def check(store: Store, as_json: AsJson = False) -> None:
-    """Verify a result: completeness, checksums, ranges and identities. Exits 1 if any fails."""
+    """Verify a result: completeness, checksums, ranges and identities. Exits 1 if any fails.
+
+    It also warns of what does not look like the Earth. Warnings do not change the exit status.
+    """
     from surfgrid.cli.telling import print_verdict
     from surfgrid.products.check import check_store
 
@@ -92,7 +95,10 @@ def report(
 
     result = open_sound(store)
     output = output or default_path(result)
-    if failed := write_report(result, output).failed:
+    verdict = write_report(result, output)
+    for doubt in verdict.doubts:
+        print(f"Warning: {doubt.text}")
+    if failed := verdict.failed:
         print(f"Warning: the store fails {len(failed)} of its checks. The report names them.")
     print(f"Wrote {output}")
 

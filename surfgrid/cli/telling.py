@@ -1,5 +1,6 @@
 """How the findings of check, explain and diff are printed."""
 
+import json
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -21,6 +22,8 @@ def print_verdict(verdict: Verdict) -> None:
             print(f"      not true: {each.statement}", *each.details(), sep="\n        ")
     if verdict.skipped:
         print(f"skip  identities of fields that the store lacks: {len(verdict.skipped)}")
+    for doubt in verdict.doubts:
+        print(f"Warning: {doubt.text}")
     if not verdict.failed:
         print(f"{verdict.store} passes all {len(verdict.checks)} checks.")
 
@@ -89,7 +92,20 @@ def _years(
 
 
 def print_comparison(comparison: Comparison) -> None:
-    print(f"A  {comparison.a.location}\nB  {comparison.b.location}")
+    for letter, result in (("A", comparison.a), ("B", comparison.b)):
+        version, revision = result.attrs["surfgrid_version"], result.settings.revision
+        print(f"{letter}  {result.location} (surfgrid {version}, science revision {revision})")
+    a, b = comparison.a.settings.options, comparison.b.settings.options
+    if changed := comparison.changed_options:
+        values = (
+            (name, *(json.dumps(it[name]) if name in it else "" for it in (a, b)))
+            for name in changed
+        )
+        print_table(("option", "A", "B"), values, "Options that differ")
+    if shared := [
+        f"{k} = {json.dumps(v)}" for k, v in a.items() if k not in changed and v is not None
+    ]:
+        print(f"\nOptions of both: {', '.join(shared)}.")
     rows, unpaired, same = [], [], []
     for name, each in comparison.differences.items():
         facts = each.to_dict()

@@ -30,10 +30,7 @@ def job_fingerprint(job: Job, revision: int = SCIENCE_REVISION) -> str:
     options = _chosen_options(recipe.options, revision)
     parts: list[Any] = [recipe.scheme.name, options, grid, fields, sources]
     if revision > FIRST_REVISION:
-        corrections = [
-            (it.legend and getattr(it.legend, "bands", ()), getattr(it, "mends", ()))
-            for _, it in rasters
-        ]
+        corrections = [(it.legend and it.legend.bands, it.mends) for _, it in rasters]
         parts += [revision, corrections]
     return hashlib.sha256(json.dumps(parts, default=_content, sort_keys=True).encode()).hexdigest()
 

@@ -3,7 +3,7 @@
 import contextlib
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from surfgrid.pipeline.shards import DamagedShardError
 from surfgrid.products import integrity
 from surfgrid.products.cells import Place
 from surfgrid.products.dimensions import Dimension, caption_of, dimensions_of, labels_of
+from surfgrid.products.plausibility.survey import Doubt, Survey
 from surfgrid.schemes.fields import Field, Identity
 from surfgrid.storage import Location
 
@@ -93,6 +94,8 @@ class Verdict:
     checks: list[Check]
     skipped: list[str] = field(default_factory=list)
     """Identities between fields that the recipe left out."""
+    doubts: list[Doubt] = field(default_factory=list)
+    """What is consistent but implausible. It fails no check."""
 
     @property
     def failed(self) -> list[Check]:
@@ -105,6 +108,7 @@ class Verdict:
             "ok": not self.failed,
             "checks": checks,
             "skipped": self.skipped,
+            "warnings": [asdict(doubt) for doubt in self.doubts],
         }
 
 
@@ -127,7 +131,9 @@ def check_store(store: StoreLike) -> Verdict:
     scan.check_flag_counts()
     identities = result.scheme.identities_with(result.settings)
     skipped = [i.statement for i in identities if i not in scan.identities]
-    return Verdict(str(result.location), [finished, layout, *scan.checks], skipped)
+    is_whole = not (scan.files.failures or scan.checksums.failures or scan.positions.failures)
+    doubts = scan.survey.doubts() if is_whole else []
+    return Verdict(str(result.location), [finished, layout, *scan.checks], skipped, doubts)
 
 
 class _Scan:
@@ -155,6 +161,7 @@ class _Scan:
             if set(identity.fields) <= set(result.fields)
         }
         self.flag_counts: Counter[str] = Counter()
+        self.survey = Survey(result)
 
         self.files.fail(*(f"{key} is missing" for key in integrity.missing_files(result)))
         self.dimensions: dict[str, Dimension] = {}
@@ -188,6 +195,9 @@ class _Scan:
                 apart = distance(lon.ravel(), lat.ravel(), stored["lon"], stored["lat"])
                 apart = np.nan_to_num(apart, nan=np.inf)
                 self._record(self.positions, tile, apart * (apart > _POSITION_TOLERANCE), apart)
+            if len(stored) == len(result.fields) + 2 and not self.positions.failures:
+                with self._noting_damage():
+                    self.survey.add(tile.panel, window, stored)
         if "quality" in stored:
             for flag, mask in result.flags.items():
                 self.flag_counts[flag] += int(np.count_nonzero(stored["quality"] & mask))

@@ -115,10 +115,19 @@ class Comparison:
     not_compared: Mapping[str, str]
     """The reason, by field."""
 
+    @property
+    def changed_options(self) -> list[str]:
+        a, b = self.a.settings.options, self.b.settings.options
+        return [name for name in {**a, **b} if a.get(name) != b.get(name)]
+
     def to_dict(self) -> dict[str, Any]:
+        settings = {"a": self.a.settings, "b": self.b.settings}
         return {
             "a": str(self.a.location),
             "b": str(self.b.location),
+            "science_revision": {side: it.revision for side, it in settings.items()},
+            "options": {side: dict(it.options) for side, it in settings.items()},
+            "changed_options": self.changed_options,
             "fields": {name: each.to_dict() for name, each in self.differences.items()},
             "not_compared": dict(self.not_compared),
         }
@@ -201,7 +210,9 @@ def _obstacle(name: str, a: Result, b: Result) -> str:
     by_class = ours.scale == "classes" or "land_class" in ours.dims
     if by_class and a.scheme.classes != b.scheme.classes:
         return "the schemes' classes differ"
-    return "the schemes' flags differ" if ours.scale == "flags" and a.flags != b.flags else ""
+    # A later release adds flags at the end, and leaves the others their bits.
+    same_bits = all(p == q for p, q in zip(a.flags, b.flags, strict=False))
+    return "the schemes' flags differ" if ours.scale == "flags" and not same_bits else ""
 
 
 def _refuse_other_steps(name: str, ours: Dimension, theirs: Dimension) -> None:

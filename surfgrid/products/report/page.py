@@ -19,6 +19,7 @@ from surfgrid.products.overview import overview_fields
 from surfgrid.products.report.atlas import make_plates, png_address
 from surfgrid.products.report.curves import band_means, chart_of
 from surfgrid.products.saving import check_suffix, save
+from surfgrid.validation import lower_keys
 
 _FOLDER = Path(__file__).parent
 _SIGNATURE = b'<meta name="generator" content="surfgrid report">'
@@ -50,6 +51,7 @@ def write_report(result: Result, path: Path) -> Verdict:
         lstrip_blocks=True,
     )
     leading = [field.name for field in overview_fields(result)]
+    stated = lower_keys(result.recipe.get("options", {}), str(result.location))
     page = environment.get_template("report.html").render(
         result=result,
         attrs=result.attrs,
@@ -68,6 +70,14 @@ def write_report(result: Result, path: Path) -> Verdict:
         inputs=[
             [each[key] for key in ("name", "source", "credit", "fingerprint")]
             for each in result.attrs["inputs"]
+        ],
+        options=[
+            (
+                name,
+                "not set" if it is None else it,
+                "the recipe" if name in stated else "the default",
+            )
+            for name, it in result.settings.options.items()
         ],
         verdict=verdict,
         kinds=KINDS,

@@ -1,0 +1,229 @@
+"""Sums over a result's cells, tile by tile, and the warnings that follow from them."""
+
+import functools
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from surfgrid.arrays import Array, Floats, Mask
+from surfgrid.grids.frames import EARTH_RADIUS
+from surfgrid.grids.lattice import Window
+from surfgrid.pipeline.result import Result
+from surfgrid.products.cells import area_weights
+from surfgrid.products.plausibility import earth
+from surfgrid.products.plausibility.earth import Region
+
+ANTARCTICA = 13.87e12
+"""m², with its ice shelves."""
+_POLAR_CAP = 2 * np.pi * EARTH_RADIUS**2 * (1 - np.sin(np.radians(60)))
+
+_BARE = {
+    "desert": (r"(?<!semi-)\b(desert|barren)\b", 0.3),
+    "ice": (r"\b(ice|glacier|antarctica)\b", 0.05),
+}
+"""Names of classes, and the roughness length (m) that level ground of that kind stays under."""
+
+_MOSTLY = 0.9
+_FEWEST_CELLS = 4
+_OFFSHORE = 10e3
+"""Metres from the bundled coast, beyond which a cell counts as open sea."""
+_STRAY_LAND = 2e9, 0.002
+"""The m², and the share of all land, that islands too small for the bundled map could explain."""
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Something implausible. `kind` is for scripts, and `text` for people."""
+
+    kind: str
+    text: str
+
+
+@dataclass
+class _Tally:
+    """Of some cells: their area, the part of it that is `odd`, and a sum and a maximum."""
+
+    cells: int = 0
+    area: float = 0.0
+    odd: float = 0.0
+    total: float = 0.0
+    highest: float = -np.inf
+
+    def add(self, area: Floats, odd: Array, values: Floats) -> None:
+        self.cells += area.size
+        self.area += float(area.sum())
+        self.odd += float(area @ odd)
+        self.total += float(area @ values)
+        self.highest = max(self.highest, float(values.max(initial=-np.inf)))
+
+    @property
+    def is_mostly_odd(self) -> bool:
+        return self.cells >= _FEWEST_CELLS and self.odd > self.area / 2
+
+
+class Survey:
+    """Each test uses the fields that the store has, and only the regions that its grid reaches."""
+
+    def __init__(self, result: Result) -> None:
+        self._result = result
+        static = {name for name, field in result.fields.items() if not field.dims}
+        self._z0 = next((name for name in ("z0m", "z0") if name in static), "")
+        self._subgrid = [name for name in ("elevation_std", "small_scale_std") if name in static]
+        self._tallies: dict[tuple[str, str], _Tally] = defaultdict(_Tally)
+
+    _land_map = functools.cached_property(lambda _: earth.land_map())
+    _height_map = functools.cached_property(lambda _: earth.height_map())
+
+    def add(self, panel: int, window: Window, stored: Mapping[str, Array]) -> None:
+        """`stored` has a tile's fields, `lat` and `lon`, with its cells on the last axis."""
+        lon, lat, land = stored["lon"], stored["lat"], stored["land_fraction"]
+        area = area_weights(self._result.grid, panel, window).ravel()
+        width = np.sqrt(self._result.grid.panels[panel].areas(window)).ravel()
+
+        south = lat < -60
+        self._tallies["land", "Antarctica"].add(area[south], land[south], land[south])
+        # The bundled map lacks the ice shelves, so it cannot judge the coast of Antarctica.
+        if (judged := ~south & (land > 0)).any():
+            reach = 0.71 * width[judged] + _OFFSHORE
+            at_sea = self._land_map.around(lon[judged], lat[judged], reach) == 0
+            self._tallies["land", "sea"].add(area[judged], at_sea * land[judged], land[judged])
+        for region in earth.regions():
+            if (inside := region.holds(lon, lat)).any():
+                self._add_region(region, inside, stored, area, width)
+        if self._z0 and {"class_fraction", "elevation"} <= stored.keys():
+            self._add_bare_ground(panel, window, stored, area, width)
+
+    def _add_region(
+        self, region: Region, inside: Mask, stored: Mapping[str, Array], area: Floats, width: Floats
+    ) -> None:
+        land, tally = stored["land_fraction"], self._tallies[region.kind, region.name]
+        if region.kind in ("shelf", "dry"):
+            tally.add(area[inside], 1 - land[inside], land[inside])
+        elif region.kind == "smooth" and self._z0:
+            inside = inside & (land > _MOSTLY)
+            z0 = stored[self._z0][inside]
+            tally.add(area[inside], z0 > region.limit, np.log(z0))
+        elif region.kind == "mountains" and "elevation" in stored:
+            # A box of twice the cell's width smooths at least as much as the 2Δx filter does.
+            true = self._height_map.around(
+                stored["lon"][inside], stored["lat"][inside], width[inside]
+            )
+            self._tallies["true height", region.name].add(area[inside], true > 0, true)
+            has_none = np.all([stored[name][inside] == 0 for name in self._subgrid], axis=0)
+            odd = np.broadcast_to(has_none & bool(self._subgrid), true.shape)
+            tally.add(area[inside], odd, stored["elevation"][inside])
+
+    def _add_bare_ground(
+        self, panel: int, window: Window, stored: Mapping[str, Array], area: Floats, width: Floats
+    ) -> None:
+        """Desert and ice anywhere, if the elevation itself shows that they are level."""
+        names, z0 = self._result.scheme.classes.names, stored[self._z0]
+        for kind, (pattern, limit) in _BARE.items():
+            rows = [k for k, name in enumerate(names) if re.search(pattern, name.lower())]
+            if (bare := stored["class_fraction"][rows].sum(axis=0) > 0.99).any():
+                rise = np.maximum(self._rises(panel, window), stored.get("elevation_std", 0))
+                bare &= (width > 1000) & (rise < np.minimum(width / 100, 150))
+                self._tallies["bare", kind].add(area[bare], z0[bare] > limit, np.log(z0[bare]))
+
+    def _rises(self, panel: int, window: Window) -> Floats:
+        """The largest step in elevation from each cell to the four beside it."""
+        around = window.grown(1, 1).intersection(self._result.grid.panels[panel].whole)
+        padded = np.pad(self._result.read("elevation", panel, around), 1, mode="edge")
+        sides = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
+        steps = np.abs(np.subtract(sides, padded[1:-1, 1:-1])).max(axis=0)
+        return np.asarray(steps[window.within(around)]).ravel()
+
+    def doubts(self) -> list[Doubt]:
+        return [*self._rough(), *self._stray_land(), *self._antarctica(), *self._flat_mountains()]
+
+    def _of_kind(self, kind: str) -> dict[str, _Tally]:
+        return {name: it for (its, name), it in sorted(self._tallies.items()) if its == kind}
+
+    def _is_set(self, option: str, value: str) -> bool:
+        options = self._result.settings.options
+        is_idle = option == "coarsen_scope" and options.get("coarsen") == 1
+        return options.get(option) == value and not is_idle
+
+    def _rough(self) -> Iterator[Doubt]:
+        places = self._of_kind("smooth")
+        places |= {f"level {kind}": tally for kind, tally in self._of_kind("bare").items()}
+        if rough := {name: tally for name, tally in places.items() if tally.is_mostly_odd}:
+            values = (f"{np.exp(it.total / it.area):.2g} m on {name}" for name, it in rough.items())
+            advice = "Check the land cover's legend, and the elevation's units."
+            if self._is_set("orographic_roughness", "genphysx"):
+                advice = 'GenPhysX adds 1 m to any slope: set orographic_roughness = "continuous".'
+            yield Doubt(
+                "rough_desert_or_ice",
+                f"Desert or ice is too rough: {self._z0} is about {', '.join(values)}. "
+                f"Real deserts have a few centimetres, and ice sheets a millimetre. {advice}",
+            )
+
+    def _stray_land(self) -> Iterator[Doubt]:
+        tally, (least_area, least_share) = self._tallies["land", "sea"], _STRAY_LAND
+        if tally.odd > max(least_area, least_share * tally.total):
+            advice = "Check the land cover's position, its legend and its code for no data."
+            if self._is_set("coarsen_scope", "all"):
+                advice = 'Coarsening has spread the coasts: set coarsen_scope = "land".'
+            yield Doubt(
+                "land_in_open_sea",
+                f"There is land in the open sea: {tally.odd / 1e6:,.0f} km² of it lie in cells "
+                f"that are over {_OFFSHORE / 1000:g} km from any coast. {advice}",
+            )
+
+    def _antarctica(self) -> Iterator[Doubt]:
+        whole = self._tallies["land", "Antarctica"]
+        lost = [name for name, it in self._of_kind("shelf").items() if it.odd > it.area / 2]
+        is_short = whole.area > 0.9 * _POLAR_CAP and whole.total < 0.95 * ANTARCTICA
+        if lost or is_short:
+            facts = [f"there is water in place of {' and '.join(lost)}"] * bool(lost)
+            facts += [
+                f"it covers {whole.total / 1e12:.2f} million km², and should cover "
+                f"{ANTARCTICA / 1e12:.2f}"
+            ] * is_short
+            yield Doubt(
+                "antarctica_without_shelves",
+                f"Antarctica lacks its ice shelves: {'; '.join(facts)}. MODIS land cover has them "
+                "as water. Stack a map that has them as ice above it, with [[inputs.land_cover]].",
+            )
+        for name, tally in self._of_kind("dry").items():
+            if tally.odd > 0.002 * tally.area:
+                yield Doubt(
+                    "water_on_ice_sheet",
+                    f"There are {tally.odd / 1e6:,.0f} km² of water at {name}. MCD12C1 has this "
+                    'fault, which dataset = "mcd12c1" mends.',
+                )
+
+    def _flat_mountains(self) -> Iterator[Doubt]:
+        ranges, true = self._of_kind("mountains"), self._of_kind("true height")
+        ranges = {name: it for name, it in ranges.items() if true[name].highest > 800}
+        low = [
+            f"{it.highest:.0f} m in {name}, not {true[name].highest:.0f}"
+            for name, it in ranges.items()
+            if it.highest < 0.7 * true[name].highest
+        ]
+        smooth = [name for name, it in ranges.items() if it.odd > 0.9 * it.area]
+        if low:
+            advice = "Check the elevation's units, scale and position."
+            if "elevation" not in self._result.settings.inputs:
+                advice = "The recipe has no elevation: add [inputs.elevation]."
+            elif self._is_set("coarsen_scope", "all"):
+                advice = 'Coarsening has smoothed them: set coarsen_scope = "land".'
+            yield Doubt(
+                "flat_mountains",
+                "Mountains are too low for cells of this size: the highest cell is at "
+                f"{_some_of(low, '; ')}. {advice}",
+            )
+        elif smooth:
+            yield Doubt(
+                "flat_mountains",
+                f"There is no subgrid relief in {_some_of(smooth, ', ')}, so the model will lack "
+                "their drag. Use an elevation whose pixels are at most half a cell wide.",
+            )
+
+
+def _some_of(items: list[str], separator: str) -> str:
+    more = [f"and {len(items) - 3} more ranges"] * (len(items) > 4)
+    return separator.join(items[:3] + more if more else items)
