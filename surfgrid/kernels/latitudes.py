@@ -28,14 +28,15 @@ def look_up_by_zone(mix: Integers, latitudes: Floats, limits: Floats, table: Int
     `latitudes` is (y, x), or (y, 1) if each row has one. The outer limits are infinite.
     """
     found, zone = np.empty(mix.shape, table.dtype), 0
-    run = mix.shape[1] // latitudes.shape[1]
+    south, north = limits[0], limits[1]
     for j in range(len(mix)):
-        for k in range(latitudes.shape[1]):
-            # Neighbours are mostly in one zone, so a walk is quicker than a search.
-            while latitudes[j, k] >= limits[zone + 1]:
-                zone += 1
-            while latitudes[j, k] < limits[zone]:
-                zone -= 1
-            for i in range(np.uint64(k * run), np.uint64((k + 1) * run)):
-                found[j, i] = table[np.uint64(zone), mix[j, i]]
+        codes, own, out = mix[j], latitudes[j], found[j]
+        for i in range(own.size):
+            if not south <= own[i] < north:  # neighbours are mostly in one zone
+                zone = np.searchsorted(limits, own[i], "right") - 1
+                south, north = limits[zone], limits[zone + 1]
+            out[i] = table[np.uint64(zone), codes[i]]
+        row, rest, results = table[zone], codes[own.size :], out[own.size :]
+        for i in range(rest.size):
+            results[i] = row[rest[i]]
     return found
