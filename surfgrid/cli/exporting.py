@@ -22,13 +22,16 @@ def export(
     fields: Annotated[
         list[str] | None, typer.Option(help="Names with commas; may be repeated. [default: all]")
     ] = None,
+    teb: Annotated[
+        bool, typer.Option("--teb", help="Write an RPN file's towns as the model TEB weighs them.")
+    ] = False,
 ) -> None:
     """Write a result as CF netCDF, an RPN standard file for GEM, or GeoTIFF."""
     from surfgrid.cli.progress import ProgressBars
     from surfgrid.products.export.formats import export_result
 
     with _exiting_on_termination(), ProgressBars() as bars:
-        paths = export_result(store, out, date=date, fields=fields or None, observer=bars)
+        paths = export_result(store, out, date=date, fields=fields or None, teb=teb, observer=bars)
     for path in paths:
         print(f"Wrote {path} ({in_bytes(path.stat().st_size)})")
 

@@ -17,6 +17,9 @@ from typing import Any
 
 from surfgrid.errors import InputError, StoreError, import_extra
 
+TEB_ETIKET = "SURFGRID_TEB"
+"""The label of records that `export --teb` has changed from true shares of the cell."""
+
 _XDF, _RSF, _FST89 = b"XDF0STDR", b"RSF0STDR", b"U" * 8
 _lock = threading.RLock()  # librmn keeps its open files in global tables
 

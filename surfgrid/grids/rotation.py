@@ -51,6 +51,20 @@ def yang_angles(yin: Sequence[float]) -> Angles:
     return float(lat[0]), float(lon[0] % 360), float(lat[2]), float(lon[2] % 360)
 
 
+def as_gem_names_yang(yin: Sequence[float], yang: Sequence[float]) -> Angles:
+    """Yang's rotation, in the very angles by which GEM recognises that panel.
+
+    Where one of Yang's points is a pole, any longitude would do. `yang_angles` gives 0, which
+    stored results have in their fingerprints. GEM's yyg_yangrot gives the one opposite Yin's first.
+    """
+    lat1, lon1, lat2, lon2 = yang
+    opposite = (yin[1] + 180) % 360
+    lon1, lon2 = (
+        opposite if (abs(lat), lon) == (90, 0) else lon for lat, lon in ((lat1, lon1), (lat2, lon2))
+    )
+    return lat1, lon1, lat2, lon2
+
+
 def from_cf_pole(
     pole_lat: float, pole_lon: float, north_pole_grid_longitude: float = 0.0
 ) -> Spherical:

@@ -10,26 +10,13 @@ from surfgrid.products.export import fst
 from surfgrid.products.export.formats import export_result
 from surfgrid.products.export.fst_grid import describe_grid
 from surfgrid.products.export.fst_process import Record, write_records
+from surfgrid.products.export.fst_variables import Variable, listed_variables
 from surfgrid.schemes import SCHEME_NAMES, scheme_named
 from tests.grids.positions import grids_apart, metres_apart
 from tests.products.exported import GRIDS, export, store, stored
+from tests.products.records import read
 
 pytest.importorskip("fstd2nc_deps")
-
-
-def read(path):
-    """The records by (nomvar, ip1, ip3), with values as (nj, ni) and the level and date decoded."""
-    records = {}
-    with standard_file(path) as (rmn, unit):
-        for record in map(rmn.fstluk, rmn.fstinl(unit)):
-            record["d"] = record["d"].T
-            record["level"] = rmn.convertIp(rmn.CONVIP_DECODE, record["ip1"])
-            if record["dateo"] > 0:
-                record["date"] = rmn.newdate(rmn.NEWDATE_STAMP2PRINT, record["datev"])
-            key = record["nomvar"].strip(), record["ip1"], record["ip3"]
-            assert key not in records
-            records[key] = record
-    return records
 
 
 def librmn_grids(rmn, unit):
@@ -62,6 +49,31 @@ def test_the_yinyang_descriptor_is_that_of_librmn(real_data):
     (ours,), _ = describe_grid(surfgrid.load_grid(reference))
     np.testing.assert_allclose(ours.values.ravel(), theirs["d"].ravel(), atol=0.0126)
     assert (ours.keys["grtyp"], ours.keys["ig1"]) == (theirs["grtyp"], theirs["ig1"])
+
+
+# Yang's angles are those that GEM's own yyg_yangrot gave, compiled with gfortran.
+@pytest.mark.parametrize(
+    ("yin", "yang"),
+    [
+        ((0, 180, 0, 270), (0, 0, 90, 0)),
+        ((0, 90, 0, 180), (0, 270, 90, 270)),
+        ((0, 45, 0, 135), (0, 225, 90, 225)),
+        ((0, 270, 0, 180), (0, 90, -90, 90)),
+        ((90, 90, 0, 45), (-90, 270, 0, 135)),
+    ],
+)
+def test_yang_has_gems_angles_where_a_point_is_a_pole(yin, yang, tmp_path):
+    grid = surfgrid.load_grid({"type": "yinyang", "rotation": yin, "nj": 5})
+    descriptors, _ = describe_grid(grid)
+    write_records(tmp_path / "a.fst", descriptors)
+    written = surfgrid.load_grid(tmp_path / "a.fst")
+    assert [panel.frame.gem_angles for panel in written.panels] == [yin, yang]
+    assert grids_apart(written, grid) < 1
+
+
+def test_the_stored_description_of_yang_is_as_released():
+    grid = surfgrid.load_grid({"type": "yinyang", "rotation": [0, 90, 0, 180], "nj": 5})
+    assert grid.panels[1].frame.gem_angles == (0, 270, 90, 0)
 
 
 @pytest.mark.parametrize("preset", ["gdps-15km", "hrdps-2.5km", "rdps-10km"])
@@ -99,7 +111,7 @@ def test_gem_gets_what_it_reads(tmp_path):
         np.testing.assert_array_equal(records["J2", ip1, 0]["d"], truth.clay.fillna(0))
     np.testing.assert_array_equal(records["DRND", 1200, 0]["d"], truth.drainage_density.fillna(0))
     np.testing.assert_allclose(np.exp(records["ZP", 0, 0]["d"]), truth.z0m, rtol=1e-6)
-    for nomvar, water in {"AL": 0.13, "RS": 500, "RG": 100, "D2": 1, "J4": 0}.items():
+    for nomvar, water in {"AL": 0.08, "ALWS": 0.13, "RS": 500, "RG": 100, "D2": 1, "J4": 0}.items():
         assert (records[nomvar, 0, 0]["d"][sea] == np.float32(water)).all()
     assert records["EMIB", 0, 0]["date"] == (20240726, 12000000)
     # 26 July is the middle of period 21.
@@ -120,8 +132,19 @@ def test_every_map_of_every_scheme_has_its_record(scheme, tmp_path):
             at = {dim: int(truth[dim][i]) for dim, i in zip(field.dims, index, strict=True)}
             period = at.pop("period", 0) or at.pop("month", 0)
             level = (*at.values(), 3) if at else (0, 2)  # kind 3 is arbitrary; ip1 0 is 0 hPa
-            found = by_level[field.rpn_name, level, period]
+            # GEM's AL is the whole cell's, so the land's own albedo has another name.
+            is_lands = scheme in ("gem", "gem-surf") and field.rpn_name == "AL"
+            found = by_level["ALWS" if is_lands else field.rpn_name, level, period]
             np.testing.assert_array_equal(found, values[index], strict=True)
+
+
+def test_many_high_levels_are_coded(tmp_path):
+    descriptors, keys = describe_grid(surfgrid.load_grid(GRIDS["latlon"]))
+    synthetic, levels = np.zeros((12, 16), np.float32), range(90, 300)
+    records = [Record(keys | {"nomvar": "Q"}, synthetic, level) for level in levels]
+    write_records(tmp_path / "a.fst", [*descriptors, *records])
+    found = [it["level"] for key, it in read(tmp_path / "a.fst").items() if key[0] == "Q"]
+    assert found == [(level, 3) for level in levels]
 
 
 def test_periods_are_dated_at_their_middles(tmp_path):
@@ -155,6 +178,6 @@ def test_what_exceeds_a_limit_is_refused(limit, fix, tmp_path, monkeypatch):
 
 
 def test_names_that_collide_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setitem(fst._listed_variables(), "lai", [fst.Variable("ME")])
+    monkeypatch.setitem(listed_variables(), "lai", [Variable("ME")])
     with pytest.raises(RecipeError, match="no RPN name of its own"):
         export_result(store(), tmp_path / "a.fst")

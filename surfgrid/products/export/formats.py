@@ -30,21 +30,26 @@ def export_result(
     *,
     date: str | datetime.date | None = None,
     fields: str | Sequence[str] | None = None,
+    teb: bool = False,
     observer: Observer | None = None,
 ) -> list[Path]:
     """Write a result as .nc, .fst or .tif, and return the files made.
 
-    `date` interpolates the seasonal fields to one day. Files that exist are replaced only once
-    all the new ones are whole.
+    `date` interpolates the seasonal fields to one day. `teb` writes an RPN file's towns as the
+    town model TEB weighs them. Files that exist are replaced only once all the new ones are whole.
     """
     if "://" in os.fspath(out):
         raise RecipeError(f"{Location.of(out)} is a URL. Export to a local file, and copy that.")
     path = Path(out).expanduser()
     if (writer := _FORMATS.get(path.suffix.lower())) is None:
         raise RecipeError(f"{path}: unknown format. End the name in .nc, .fst or .tif.")
+    if teb and writer is not fst:
+        raise RecipeError(f"--teb is for RPN files, and {path.name} is none. End the name in .fst.")
     day = parse_date(date) if isinstance(date, str) else date
     result = Result.open(store)
-    selection = Selection(result, chosen_fields(result, fields), day, observer or Observer())
+    if teb:
+        _check_towns(result)
+    selection = Selection(result, chosen_fields(result, fields), day, observer or Observer(), teb)
     result.refuse_missing_files()
 
     paths = [path]
@@ -56,3 +61,12 @@ def export_result(
     with replacing(path, sidecars) as partial:
         writer.write(selection, [partial.with_name(each.name) for each in paths])
     return sorted([*paths, *filter(Path.exists, sidecars)], key=lambda file: file not in paths)
+
+
+def _check_towns(result: Result) -> None:
+    for name in ("building_fraction", "paved_fraction", "class_fraction"):
+        if name not in result.fields:
+            raise RecipeError(
+                f"--teb needs the field '{name}', and {result.location} has none. Leave --teb out, "
+                'or make the result with scheme = "gem-surf" and every field.'
+            )

@@ -1,43 +1,35 @@
 """An RPN standard file, as GEM and SPS read it."""
 
-import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from surfgrid.arrays import Array
 from surfgrid.errors import RecipeError
+from surfgrid.grids.librmn import TEB_ETIKET
+from surfgrid.products.export.fst_conversions import CONVERSIONS, Maps
 from surfgrid.products.export.fst_grid import describe_grid
 from surfgrid.products.export.fst_process import Record, write_records
+from surfgrid.products.export.fst_variables import (
+    Variable,
+    is_for_gem,
+    missing_fields,
+    variables_of,
+)
+from surfgrid.products.export.fst_warnings import warn_of_misreadings
 from surfgrid.products.export.selection import Plane, Selection
 from surfgrid.schemes.fields import Field
-from surfgrid.text import read_table
 
 MOST_CELLS = 33_554_400
 """librmn's MAX_RECORD_LENGTH, in 32-bit words."""
 MOST_BYTES = 8_000_000_000
 """librmn counts a file's words in a signed 32-bit integer, which ends at 8.6 GB."""
 
-_FUNCTIONS: dict[str, Callable[[Array], Array]] = {
-    "": lambda values: values,
-    "ln": lambda values: np.log(values, dtype=np.float64).astype(np.float32),
-}
-
-
-class Variable(NamedTuple):
-    """One way to write a field. `levels` repeat a field that has none of its own."""
-
-    nomvar: str
-    function: str = ""
-    levels: tuple[int, ...] = ()
-
-
-def variables_of(field: Field) -> list[Variable]:
-    listed = _listed_variables().get(field.name, [Variable("")])
-    return [each._replace(nomvar=each.nomvar or field.rpn_name) for each in listed]
+_MONTH_OF_PERIOD = {3 * month - 1: month for month in range(1, 13)}
+"""GEM finds a climatology's records by ip2 = month, and takes each for the middle of its month."""
 
 
 def write(selection: Selection, paths: Sequence[Path]) -> None:
@@ -47,42 +39,69 @@ def write(selection: Selection, paths: Sequence[Path]) -> None:
         if grid.size > MOST_CELLS:
             raise ValueError(f"a record holds {MOST_CELLS:,} cells, and the grid has {grid.size:,}")
         descriptors, grid_keys = describe_grid(grid)
-        _check_names(selection.fields)
+        _check_names(selection)
     except ValueError as error:
         raise RecipeError(
             f"{path.name} cannot be an RPN standard file: {error}. Export to .nc instead."
         ) from None
-    planes = [plane for field in selection.fields for plane in selection.planes(field)]
-    count = sum(len(_levels(selection, p, v)) for p in planes for v in variables_of(p.field))
+    maps = Maps(selection)
+    planes = [(maps, plane) for field in selection.fields for plane in selection.planes(field)]
+    planes += _monthly_emissivity(selection)
+    count = sum(
+        len(_levels(source.selection, plane, variable))
+        for source, plane in planes
+        for variable in _written(plane.field, selection)
+    )
     if (size := 4 * grid.size * count) > MOST_BYTES:
         raise RecipeError(
             f"{path.name} would take {size / 1e9:.1f} GB, and an RPN standard file ends at "
             f"{MOST_BYTES / 1e9:.0f} GB. Give a --date or fewer --fields, or export to .nc."
         )
+    if is_for_gem(selection.result):
+        warn_of_misreadings(selection, maps)
     selection.observer.stage("export", len(planes), 0)
-    fields = (_records(selection, plane, grid_keys) for plane in planes)
+    fields = (_records(source, plane, grid_keys) for source, plane in planes)
     write_records(path, chain(descriptors, chain.from_iterable(fields)))
 
 
-def _check_names(fields: Sequence[Field]) -> None:
-    names = [(variable.nomvar, field) for field in fields for variable in variables_of(field)]
+def _written(field: Field, selection: Selection) -> list[Variable]:
+    variables = variables_of(field, selection)
+    return [each for each in variables if not missing_fields(field, each, selection.result)]
+
+
+def _check_names(selection: Selection) -> None:
+    names = [(it.nomvar, field) for field in selection.fields for it in _written(field, selection)]
     owners = dict(names)
     for nomvar, field in names:
         if not 0 < len(nomvar) <= 4 or owners[nomvar] is not field:
             raise ValueError(f"'{field.name}' has no RPN name of its own, of 1 to 4 characters")
 
 
-def _records(selection: Selection, plane: Plane, grid_keys: Mapping[str, Any]) -> Iterator[Record]:
-    panels = enumerate(selection.result.grid.panels)
-    values = np.concatenate([selection.read(plane, n, panel.whole) for n, panel in panels])
-    if values.dtype.kind == "f":
-        values[np.isnan(values)] = plane.field.water_value
+def _monthly_emissivity(selection: Selection) -> list[tuple[Maps, Plane]]:
+    """SVS seeks EMIB by the month, so a file of one date has the months too.
+
+    They come last, since a search of the geophysical file takes the first record of a name.
+    """
+    if not (selection.date and is_for_gem(selection.result)):
+        return []
+    year = Maps(replace(selection, date=None))
+    fields = (field for field in selection.fields if field.rpn_name == "EMIB")
+    return [(year, Plane(field, (period - 1,))) for field in fields for period in _MONTH_OF_PERIOD]
+
+
+def _records(maps: Maps, plane: Plane, grid_keys: Mapping[str, Any]) -> Iterator[Record]:
+    selection, values = maps.selection, maps.read(plane)
     period = selection.position(plane).get(selection.season or "", 0)
-    keys = {**grid_keys, "typvar": "C", "etiket": "SURFGRID", "ip3": period}
-    for variable in variables_of(plane.field):
-        stored = _FUNCTIONS[variable.function](values)
+    month = _MONTH_OF_PERIOD.get(period, 0) if is_for_gem(selection.result) else 0
+    for variable in _written(plane.field, selection):
+        stored = CONVERSIONS[variable.function].convert(values, plane, maps)
+        if stored.dtype.kind == "f":
+            stored = stored.astype(np.float32, copy=False)
+        etiket = TEB_ETIKET if variable.when == "teb" else "SURFGRID"
+        keys = {**grid_keys, "nomvar": variable.nomvar, "typvar": "C", "etiket": etiket}
+        keys |= {"ip2": month, "ip3": period}
         for level in _levels(selection, plane, variable):
-            yield Record(keys | {"nomvar": variable.nomvar}, stored, level, selection.moment(plane))
+            yield Record(keys, stored, level, selection.moment(plane))
     selection.observer.advance()
 
 
@@ -91,12 +110,3 @@ def _levels(selection: Selection, plane: Plane, variable: Variable) -> Sequence[
     own = [label for dim, label in selection.position(plane).items() if dim != selection.season]
     assert len(own) <= 1, "a record has one level"
     return own or variable.levels or [None]
-
-
-@functools.cache
-def _listed_variables() -> dict[str, list[Variable]]:
-    listed: dict[str, list[Variable]] = {}
-    for row in read_table(Path(__file__).with_name("fst_records.csv"), ("field", "nomvar")):
-        levels = tuple(map(int, row["levels"].split()))
-        listed.setdefault(row["field"], []).append(Variable(row["nomvar"], row["function"], levels))
-    return listed

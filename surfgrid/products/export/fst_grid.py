@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from surfgrid.arrays import Floats
 from surfgrid.grids.frames import Spherical, lonlat_of
 from surfgrid.grids.grid import Grid
 from surfgrid.grids.lattice import Lattice
-from surfgrid.grids.rotation import encode_angles, from_gem_angles
+from surfgrid.grids.rotation import as_gem_names_yang, encode_angles, from_gem_angles
 from surfgrid.products.export.fst_process import Record
 from surfgrid.products.export.turning import turned
 
@@ -26,7 +27,7 @@ def describe_grid(grid: Grid) -> tuple[list[Record], dict[str, Any]]:
     tags = (*(32768 + half for half in divmod(digest, 65536)), 0)
     keys = {"typvar": "X", **_numbered("ip", tags)}
     if grid.is_yinyang:
-        numbers = np.concatenate([_YINYANG_HEADER, *map(_panel_numbers, grid.panels)])
+        numbers = np.concatenate([_YINYANG_HEADER, *_panel_numbers(grid)])
         keys |= {"nomvar": "^>", "etiket": "YYG_UE_GEMV4", "grtyp": "F", "ig1": 1}
         records = [Record(keys, numbers.astype(np.float32)[None, :])]
         return records, {"grtyp": "U", **_numbered("ig", tags)}
@@ -45,10 +46,11 @@ def _numbered(prefix: str, values: tuple[int, ...]) -> dict[str, int]:
     return {f"{prefix}{number}": value for number, value in enumerate(values, 1)}
 
 
-def _panel_numbers(lattice: Lattice) -> Floats:
-    assert isinstance(lattice.frame, Spherical)
-    angles, (x, y) = lattice.frame.gem_angles, _axes(lattice, 0.0)
-    return np.concatenate([(x.size, y.size, x[0], x[-1], y[0], y[-1]), angles, x, y])
+def _panel_numbers(grid: Grid) -> Iterator[Floats]:
+    yin, yang = (it.frame.gem_angles for it in grid.panels if isinstance(it.frame, Spherical))
+    for lattice, angles in zip(grid.panels, (yin, as_gem_names_yang(yin, yang)), strict=True):
+        x, y = _axes(lattice, 0.0)
+        yield np.concatenate([(x.size, y.size, x[0], x[-1], y[0], y[-1]), angles, x, y])
 
 
 def _axes(lattice: Lattice, shift: float) -> tuple[Floats, Floats]:

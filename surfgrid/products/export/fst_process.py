@@ -73,8 +73,9 @@ def _all_keys(rmn: Any, record: Record) -> dict[str, Any]:
     keys = {**rmn.FST_RDE_META_DEFAULT, **given, "ni": values.shape[1], "nj": values.shape[0]}
     keys |= {"nbits": 32, "datyp": _UNSIGNED if values.dtype == np.uint32 else _IEEE}
     if level is not None:
-        is_old = level in _OLD_LEVELS
-        keys["ip1"] = _OLD_LEVEL_ZERO - level if is_old else rmn.ip1_val(level, _ARBITRARY)
+        # Not ip1_val, which also notes each level in a table that fills up.
+        new = rmn.convertIp(rmn.CONVIP_ENCODE, float(level), _ARBITRARY)
+        keys["ip1"] = _OLD_LEVEL_ZERO - level if level in _OLD_LEVELS else new
     if moment is not None:
         day, time = int(f"{moment:%Y%m%d}"), int(f"{moment:%H%M%S}00")
         keys["dateo"] = rmn.newdate(rmn.NEWDATE_PRINT2STAMP, day, time)

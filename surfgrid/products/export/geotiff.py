@@ -21,6 +21,7 @@ from surfgrid.products.export.turning import turned
 _TILE_SIDE = 256
 _BLOCK = (4 * _TILE_SIDE, 8 * _TILE_SIDE)
 _CACHE_BYTES = 64 << 20
+_EXACT_BITS = 53  # of a whole number in float64
 _LAYOUT = {
     "tiled": True,
     "blockxsize": _TILE_SIDE,
@@ -59,11 +60,21 @@ def write(selection: Selection, paths: Sequence[Path]) -> None:
     planes = [plane for field in selection.fields for plane in selection.planes(field)]
     # Bands share one type. Flags beside fields make it float64, which holds both exactly.
     dtype = np.result_type(*(result.array(field.name).dtype for field in selection.fields))
+    if dtype.kind == "f" and any(field.name == "quality" for field in selection.fields):
+        _check_flags_fit(paths[0], max(result.flags.values()))
     selection.observer.stage("export", len(paths) * len(planes), 0)
     for panel, path in enumerate(paths):
         bands = [_band(selection, plane, panel) for plane in planes]
         lattice, tags = result.grid.panels[panel], provenance(selection, panel)
         write_bands(path, lattice, bands, dtype, tags, selection.observer.advance)
+
+
+def _check_flags_fit(path: Path, highest_mask: int) -> None:
+    if highest_mask >= 2**_EXACT_BITS:
+        raise RecipeError(
+            f"{path.name}: beside other fields, a GeoTIFF keeps only {_EXACT_BITS} flags of "
+            "'quality'. Give it a file of its own with --fields, or export to .nc."
+        )
 
 
 def write_bands(

@@ -14,6 +14,8 @@ def provenance(selection: Selection, panel: int) -> dict[str, str]:
     texts["history"] = f"Exported from {result.location.name} by surfgrid {__version__}"
     for key in ("recipe", "inputs", "fallbacks"):
         texts[key] = json.dumps(result.attrs[key])
+    texts["options"] = json.dumps(dict(result.settings.options))
+    texts["science_revision"] = str(result.settings.revision)
     if result.grid.is_yinyang:
         texts["panel"] = PANEL_NAMES[panel]
     if selection.date and selection.season:

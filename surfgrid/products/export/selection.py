@@ -61,6 +61,8 @@ class Selection:
     fields: tuple[Field, ...]
     date: datetime.date | None
     observer: Observer
+    teb: bool = False
+    """Towns as the town model TEB weighs them."""
 
     @cached_property
     def season(self) -> str | None:

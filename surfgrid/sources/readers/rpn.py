@@ -14,7 +14,7 @@ from surfgrid.grids.axis import Axis
 from surfgrid.grids.frames import GEOGRAPHIC
 from surfgrid.grids.fst import read_fst_grid
 from surfgrid.grids.lattice import Lattice
-from surfgrid.grids.librmn import librmn, standard_file
+from surfgrid.grids.librmn import TEB_ETIKET, librmn, standard_file
 from surfgrid.sources.files import File
 from surfgrid.sources.placement import Placement
 from surfgrid.sources.readers.container import Container, Georeference, Key, Variable, labels
@@ -76,6 +76,11 @@ class RpnFile(Container):
 
     def georeference(self, variable: Variable, crs: str | None) -> Georeference:
         name, records = variable.name, self._records[variable.name]
+        if any(record["etiket"].strip() == TEB_ETIKET for record in records.values()):
+            raise InputError(
+                f"{name} was exported with --teb, so it does not hold true shares of the cell. "
+                "Export the result again without --teb."
+            )
         grids = {
             tuple(record[key] for key in ("grtyp", "ni", "nj", "ig1", "ig2", "ig3", "ig4"))
             for record in records.values()
