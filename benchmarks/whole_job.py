@@ -89,8 +89,9 @@ def amplification(folder: Path, scale: float) -> Iterator[Figure]:
         recipe = recipe_for(folder, scale, gdps(scale), coarsen=coarsen)
         measure(recipe, ingest_only=True)
         planned, decoded, stored = job_of(recipe), Counter[str](), Counter[str]()
-        for tile in planned.levels[0].tiling:
-            decoded.update(aggregate_tile(planned, 0, tile)[1])
+        for level, plan in enumerate(planned.levels):
+            for tile in plan.tiling:
+                decoded.update(aggregate_tile(planned, level, tile)[1])
         shutil.rmtree(recipe["output"])
         for name in recipe["inputs"]:
             (source,) = planned.inputs[name]

@@ -24,8 +24,6 @@ SEAS = {  # a point in each, as (lon, lat); narrow straits are closed at 0.05°
     "Baltic": (20, 58),
     "Red": (38, 21),
 }
-# The bundled files take only part of the presets' mends, and so stay as they were released.
-WATER_MENDED_SOUTH_OF, ZEROS_MENDED_SOUTH_OF = -86, -80
 WIDENING_PIXELS = 2
 LOWEST_DRY_LAND = -430
 CASPIAN_LOWLAND = -30  # as ETOPO5 has it
@@ -39,14 +37,13 @@ CREDITS = """\
 | --- | --- | --- |
 | `land_cover.tif` | IGBP classes for 2019 at 0.05°; water is 0; false water at the South Pole is made ice | MODIS MCD12C1 version 6, by M. Friedl and D. Sulla-Menashe, from NASA LP DAAC |
 | `sea_mask.tif` | 1 on water joined to the ocean and on the Black and Caspian Seas, widened by two pixels | the same |
-| `elevation.tif` | metres at 5′; the sea is 0, and dry land below sea level is kept; a row of false zeros in Antarctica is bridged | ETOPO5, from NOAA's National Geophysical Data Center |
+| `elevation.tif` | metres at 5′; the sea is 0, and dry land below sea level is kept; false rows in Antarctica and Papua are bridged | ETOPO5, from NOAA's National Geophysical Data Center |
 """  # noqa: E501
 
 
-def read(path, dataset):
-    """The file's own values, the same with the preset's mends, and their lattice."""
-    own, mended = (open_map(path, dataset=dataset, mend=mend).raster for mend in (False, True))
-    return own.read(own.lattice.whole), mended.read(own.lattice.whole), own.lattice
+def read(path, dataset, mend=True):
+    raster = open_map(path, dataset=dataset, mend=mend).raster
+    return raster.read(raster.lattice.whole), raster.lattice
 
 
 def pixel(lattice, lon, lat):
@@ -102,16 +99,14 @@ def main():
     parser.add_argument("relief", type=Path)
     arguments = parser.parse_args()
 
-    classes, mended, fine = read(arguments.land_cover, "mcd12c1")
-    classes = np.where(fine.y_centres()[:, None] < WATER_MENDED_SOUTH_OF, mended, classes)
-    sea = sea_of(classes, fine)
+    classes, fine = read(arguments.land_cover, "mcd12c1")
+    # Stored results are known by the mask's content, so no later mend may change it.
+    sea = sea_of(read(arguments.land_cover, "mcd12c1", mend=False)[0], fine)
     mask = ndimage.maximum_filter(sea, 2 * WIDENING_PIXELS + 1, mode=("nearest", "wrap"))
     write("land_cover.tif", classes, fine, nodata=255)
     write("sea_mask.tif", mask.astype(np.uint8), fine, nodata=255)
 
-    relief, mended, coarse = read(arguments.relief, "etopo")
-    dropped = (relief == 0) & (coarse.y_centres()[:, None] < ZEROS_MENDED_SOUTH_OF)
-    relief = np.where(dropped, mended, relief)
+    relief, coarse = read(arguments.relief, "etopo")
     under = pixel(fine, *coarse.centres())
     caspian = pixel(coarse, *SEAS["Caspian"])
     elevation = without_sea_floor(relief, mask[under], classes[under] == WATER, caspian)

@@ -1,6 +1,6 @@
 """The recipes that `surfgrid demo` and `surfgrid init` write."""
 
-import filecmp
+import hashlib
 import json
 import shutil
 import textwrap
@@ -16,6 +16,8 @@ from surfgrid.sources.sea_mask import BUNDLED_DATA
 from surfgrid.sources.source import Input
 
 _DEMO_FILES = ("land_cover.tif", "elevation.tif", "CREDITS.md")
+_EARLIER_DEMO_FILES = ("32b867e02dc4a3d4", "2f2c3f5b879a4ce4", "d774ae11b3805050")
+"""Their SHA-256 in release 0.1.0. A demo that was made with them keeps them, unless overwritten."""
 _DEMO_HEADING = "# Written by `surfgrid demo`."
 _DEMO = f"""\
 {_DEMO_HEADING} Copy it, change it, and use `surfgrid run` on the copy.
@@ -78,7 +80,10 @@ def write_demo(folder: Path, scheme_name: str, overwrite: bool) -> Path:
     # Files that are there already stay untouched, or they would count as changed inputs.
     absent = [name for name in _DEMO_FILES if not (inputs / name).exists()]
     for name in set(_DEMO_FILES) - set(absent):
-        if not filecmp.cmp(BUNDLED_DATA / name, inputs / name, shallow=False):
+        found = (inputs / name).read_bytes()
+        if hashlib.sha256(found).hexdigest()[:16] in _EARLIER_DEMO_FILES:
+            absent += [name] * overwrite
+        elif found != (BUNDLED_DATA / name).read_bytes():
             raise RecipeError(
                 f"{inputs / name} exists and is not the demo's. Choose another folder."
             )

@@ -48,7 +48,7 @@ def test_coarse_means_are_interpolated_and_land_quantities_weigh_by_land(tmp_pat
         tmp_path,
         latlon(0, -2, 11, 1, 1),
         write_tiff(tmp_path / "cover.tif", cover, bounds),
-        options={"coarsen": 4},
+        options={"coarsen": 4, "coarsen_scope": "all"},
         sand={"path": sand, "units": "%"},
     )
     row = run(table).isel(y=1)

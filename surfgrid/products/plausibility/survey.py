@@ -27,7 +27,8 @@ _BARE = {
 """Names of classes, and the roughness length (m) that level ground of that kind stays under."""
 
 _MOSTLY = 0.9
-_FEWEST_CELLS = 4
+_FEWEST_CELLS, _ROUGH_SHARE = 4, 1 / 3
+"""Dunes, hills and faults of a DEM make some cells rough anywhere, but not so many."""
 _OFFSHORE = 10e3
 """Metres from the bundled coast, beyond which a cell counts as open sea."""
 _STRAY_LAND = 2e9, 0.002
@@ -44,24 +45,23 @@ class Doubt:
 
 @dataclass
 class _Tally:
-    """Of some cells: their area, the part of it that is `odd`, and a sum and a maximum."""
+    """Of some cells: their area, the part of it that is `odd` (or land), and their highest value."""
 
     cells: int = 0
     area: float = 0.0
     odd: float = 0.0
-    total: float = 0.0
     highest: float = -np.inf
 
-    def add(self, area: Floats, odd: Array, values: Floats) -> None:
+    def add(self, area: Floats, odd: Array, values: Floats | None = None) -> None:
         self.cells += area.size
         self.area += float(area.sum())
         self.odd += float(area @ odd)
-        self.total += float(area @ values)
-        self.highest = max(self.highest, float(values.max(initial=-np.inf)))
+        if values is not None and values.size:
+            self.highest = max(self.highest, float(values.max()))
 
     @property
-    def is_mostly_odd(self) -> bool:
-        return self.cells >= _FEWEST_CELLS and self.odd > self.area / 2
+    def odd_share(self) -> float:
+        return self.odd / self.area if self.area else 0.0
 
 
 class Survey:
@@ -84,12 +84,13 @@ class Survey:
         width = np.sqrt(self._result.grid.panels[panel].areas(window)).ravel()
 
         south = lat < -60
-        self._tallies["land", "Antarctica"].add(area[south], land[south], land[south])
+        self._tallies["land", "Antarctica"].add(area[south], land[south])
         # The bundled map lacks the ice shelves, so it cannot judge the coast of Antarctica.
         if (judged := ~south & (land > 0)).any():
-            reach = 0.71 * width[judged] + _OFFSHORE
+            # Towards the poles, cells are narrower than they are long.
+            reach = 0.71 * np.maximum(width[judged], self._result.grid.spacing) + _OFFSHORE
             at_sea = self._land_map.around(lon[judged], lat[judged], reach) == 0
-            self._tallies["land", "sea"].add(area[judged], at_sea * land[judged], land[judged])
+            self._tallies["land", "sea"].add((area * land)[judged], at_sea)
         for region in earth.regions():
             if (inside := region.holds(lon, lat)).any():
                 self._add_region(region, inside, stored, area, width)
@@ -101,11 +102,11 @@ class Survey:
     ) -> None:
         land, tally = stored["land_fraction"], self._tallies[region.kind, region.name]
         if region.kind in ("shelf", "dry"):
-            tally.add(area[inside], 1 - land[inside], land[inside])
+            tally.add(area[inside], 1 - land[inside])
         elif region.kind == "smooth" and self._z0:
             inside = inside & (land > _MOSTLY)
             z0 = stored[self._z0][inside]
-            tally.add(area[inside], z0 > region.limit, np.log(z0))
+            tally.add(area[inside], z0 > region.limit, z0)
         elif region.kind == "mountains" and "elevation" in stored:
             # A box of twice the cell's width smooths at least as much as the 2Δx filter does.
             true = self._height_map.around(
@@ -119,14 +120,15 @@ class Survey:
     def _add_bare_ground(
         self, panel: int, window: Window, stored: Mapping[str, Array], area: Floats, width: Floats
     ) -> None:
-        """Desert and ice anywhere, if the elevation itself shows that they are level."""
+        """Desert and ice anywhere. They count as too rough if the elevation shows them level."""
         names, z0 = self._result.scheme.classes.names, stored[self._z0]
         for kind, (pattern, limit) in _BARE.items():
             rows = [k for k, name in enumerate(names) if re.search(pattern, name.lower())]
             if (bare := stored["class_fraction"][rows].sum(axis=0) > 0.99).any():
                 rise = np.maximum(self._rises(panel, window), stored.get("elevation_std", 0))
-                bare &= (width > 1000) & (rise < np.minimum(width / 100, 150))
-                self._tallies["bare", kind].add(area[bare], z0[bare] > limit, np.log(z0[bare]))
+                is_level = (width > 1000) & (rise < np.minimum(width / 100, 150))
+                odd = is_level & (z0 > limit)
+                self._tallies["bare", kind].add(area[bare], odd[bare], z0[odd & bare])
 
     def _rises(self, panel: int, window: Window) -> Floats:
         """The largest step in elevation from each cell to the four beside it."""
@@ -149,21 +151,28 @@ class Survey:
 
     def _rough(self) -> Iterator[Doubt]:
         places = self._of_kind("smooth")
-        places |= {f"level {kind}": tally for kind, tally in self._of_kind("bare").items()}
-        if rough := {name: tally for name, tally in places.items() if tally.is_mostly_odd}:
-            values = (f"{np.exp(it.total / it.area):.2g} m on {name}" for name, it in rough.items())
+        places |= {f"all {kind}": tally for kind, tally in self._of_kind("bare").items()}
+        rough = [
+            f"{100 * it.odd_share:.0f} % of {name} (up to {it.highest:.2g} m)"
+            for name, it in places.items()
+            if it.cells >= _FEWEST_CELLS and it.odd_share > _ROUGH_SHARE
+        ]
+        if rough:
             advice = "Check the land cover's legend, and the elevation's units."
+            coarsen = self._result.settings.options.get("coarsen", 1)
             if self._is_set("orographic_roughness", "genphysx"):
                 advice = 'GenPhysX adds 1 m to any slope: set orographic_roughness = "continuous".'
+            elif coarsen > 1 and self._result.grid.spacing > 200e3:
+                advice = "On cells this wide, coarsening brings in distant forest: set coarsen = 1."
             yield Doubt(
                 "rough_desert_or_ice",
-                f"Desert or ice is too rough: {self._z0} is about {', '.join(values)}. "
-                f"Real deserts have a few centimetres, and ice sheets a millimetre. {advice}",
+                f"Desert or ice is too rough: {self._z0} is too high on {', '.join(rough)}. Real "
+                f"deserts have a few centimetres, and ice sheets a millimetre. {advice}",
             )
 
     def _stray_land(self) -> Iterator[Doubt]:
         tally, (least_area, least_share) = self._tallies["land", "sea"], _STRAY_LAND
-        if tally.odd > max(least_area, least_share * tally.total):
+        if tally.odd > max(least_area, least_share * tally.area):
             advice = "Check the land cover's position, its legend and its code for no data."
             if self._is_set("coarsen_scope", "all"):
                 advice = 'Coarsening has spread the coasts: set coarsen_scope = "land".'
@@ -175,12 +184,12 @@ class Survey:
 
     def _antarctica(self) -> Iterator[Doubt]:
         whole = self._tallies["land", "Antarctica"]
-        lost = [name for name, it in self._of_kind("shelf").items() if it.odd > it.area / 2]
-        is_short = whole.area > 0.9 * _POLAR_CAP and whole.total < 0.95 * ANTARCTICA
+        lost = [name for name, it in self._of_kind("shelf").items() if it.odd_share > 0.5]
+        is_short = whole.area > 0.9 * _POLAR_CAP and whole.odd < 0.95 * ANTARCTICA
         if lost or is_short:
             facts = [f"there is water in place of {' and '.join(lost)}"] * bool(lost)
             facts += [
-                f"it covers {whole.total / 1e12:.2f} million km², and should cover "
+                f"it covers {whole.odd / 1e12:.2f} million km², and should cover "
                 f"{ANTARCTICA / 1e12:.2f}"
             ] * is_short
             yield Doubt(
@@ -189,7 +198,7 @@ class Survey:
                 "as water. Stack a map that has them as ice above it, with [[inputs.land_cover]].",
             )
         for name, tally in self._of_kind("dry").items():
-            if tally.odd > 0.002 * tally.area:
+            if tally.odd_share > 0.002:
                 yield Doubt(
                     "water_on_ice_sheet",
                     f"There are {tally.odd / 1e6:,.0f} km² of water at {name}. MCD12C1 has this "
@@ -198,13 +207,13 @@ class Survey:
 
     def _flat_mountains(self) -> Iterator[Doubt]:
         ranges, true = self._of_kind("mountains"), self._of_kind("true height")
-        ranges = {name: it for name, it in ranges.items() if true[name].highest > 800}
+        ranges = {name: it for name, it in ranges.items() if it.cells and true[name].highest > 800}
         low = [
             f"{it.highest:.0f} m in {name}, not {true[name].highest:.0f}"
             for name, it in ranges.items()
             if it.highest < 0.7 * true[name].highest
         ]
-        smooth = [name for name, it in ranges.items() if it.odd > 0.9 * it.area]
+        smooth = [name for name, it in ranges.items() if it.odd_share > _MOSTLY]
         if low:
             advice = "Check the elevation's units, scale and position."
             if "elevation" not in self._result.settings.inputs:
