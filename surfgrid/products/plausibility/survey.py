@@ -45,7 +45,7 @@ class Doubt:
 
 @dataclass
 class _Tally:
-    """Of some cells: their area, the part of it that is `odd` (or land), and their highest value."""
+    """Of some cells: their area, the part of it that is `odd`, and their highest value."""
 
     cells: int = 0
     area: float = 0.0
