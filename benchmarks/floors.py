@@ -13,11 +13,11 @@ import numpy as np
 import rasterio
 
 from benchmarks.measuring import WORKERS, Table, job_of
-from surfgrid.pipeline.clusters.scheduler import WORKER_ENVIRONMENT
-from surfgrid.pipeline.demand import shards_needed
-from surfgrid.pipeline.result import Result
-from surfgrid.pipeline.shards import ShardedArray, ShardReader
+from surfgrid.cluster.scheduler import WORKER_ENVIRONMENT
+from surfgrid.pipeline.plan.shards import shards_needed
 from surfgrid.storage import Location
+from surfgrid.store.result import Result
+from surfgrid.store.shards import ShardedArray, ShardReader
 
 
 def _shared(work: Callable[..., float], *arguments: Any) -> float:

@@ -12,12 +12,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from surfgrid.cluster.local import local_cluster
 from surfgrid.kernels.lookup import mark_codes
-from surfgrid.pipeline.cluster import local_cluster
-from surfgrid.pipeline.job import Job
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.planning import plan_job
-from surfgrid.pipeline.running import connection, run_job, stages_of
+from surfgrid.observer import Observer
+from surfgrid.pipeline.plan.plan import Job
+from surfgrid.pipeline.plan.planner import plan_job
+from surfgrid.pipeline.run import connection, run_job, stages_of
 from surfgrid.recipe import load_recipe
 
 T = TypeVar("T")

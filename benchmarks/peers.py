@@ -17,8 +17,8 @@ from benchmarks import synthetic
 from benchmarks.measuring import least_time
 from benchmarks.report import Figure
 from surfgrid.arrays import Array
-from surfgrid.grids.cf import grid_mapping_attrs
-from surfgrid.grids.lattice import Lattice
+from surfgrid.georef.crs import grid_mapping_attrs
+from surfgrid.georef.lattice import Lattice
 
 CELLS = 200
 GRID = {

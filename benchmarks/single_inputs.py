@@ -14,13 +14,13 @@ from benchmarks import synthetic
 from benchmarks.measuring import least_time, measure
 from benchmarks.report import Figure
 from surfgrid.arrays import Floats
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.planning import plan_job
-from surfgrid.pipeline.running import connection, run_job
+from surfgrid.observer import Observer
+from surfgrid.pipeline.plan.planner import plan_job
+from surfgrid.pipeline.run import connection, run_job
 from surfgrid.recipe import load_recipe
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.common import derive_common
-from surfgrid.schemes.needs import Level, Mean
+from surfgrid.schemes.means import Level, Mean
 from surfgrid.schemes.raupach.scheme import Raupach
 from surfgrid.schemes.scheme import Scheme
 

@@ -9,9 +9,9 @@ from typing import Any
 from benchmarks import floors, synthetic
 from benchmarks.measuring import Measured, Table, job_of, measure
 from benchmarks.report import Figure
-from surfgrid.pipeline.aggregate import aggregate_tile
-from surfgrid.pipeline.demand import shards_needed
-from surfgrid.pipeline.shards import ShardReader
+from surfgrid.pipeline.aggregate.tile import aggregate_tile
+from surfgrid.pipeline.plan.shards import shards_needed
+from surfgrid.store.shards import ShardReader
 
 GDPS_ROWS = 683
 MOST_WORKER_GB = 1.5

@@ -17,10 +17,10 @@ import numpy as np
 import xarray as xr
 
 import surfgrid
-from surfgrid.grids.librmn import librmn
-from surfgrid.pipeline.result import Result
+from surfgrid.grids.io.librmn import librmn
 from surfgrid.products.check import check_store
-from surfgrid.products.overview import draw_overview
+from surfgrid.products.maps.overview import draw_overview
+from surfgrid.store.result import Result
 
 TREES = [4, 5, 6, 7, 8, 9, 25]
 JULY, LATE_SEPTEMBER = 20, 27

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfgrid.sources.legend import LEGENDS, load_classes, load_legend
+from surfgrid.sources.legends.legend import LEGENDS, load_classes, load_legend
 from surfgrid.sources.maps import open_map
 
 BLEND = 6

@@ -1,6 +1,7 @@
 """Land-surface fields for weather and climate models, on any grid."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from surfgrid.errors import (
@@ -11,14 +12,15 @@ from surfgrid.errors import (
     SurfgridError,
     SurfgridWarning,
 )
+from surfgrid.moved import MovedModules
 from surfgrid.version import __version__
 
 if TYPE_CHECKING:
     from surfgrid.grids.grid import Grid
     from surfgrid.grids.loading import load_grid
-    from surfgrid.pipeline.regridding import regrid
-    from surfgrid.pipeline.result import open_result
-    from surfgrid.pipeline.running import run
+    from surfgrid.pipeline.regrid import regrid
+    from surfgrid.pipeline.run import run
+    from surfgrid.store.result import open_result
 
 __all__ = [
     "ClusterError",
@@ -35,13 +37,15 @@ __all__ = [
     "run",
 ]
 
+sys.meta_path.append(MovedModules())
+
 # Imported on first use, so that `surfgrid --help` does not wait for numba and xarray.
 _HOMES = {
     "Grid": "grids.grid",
     "load_grid": "grids.loading",
-    "open_result": "pipeline.result",
-    "regrid": "pipeline.regridding",
-    "run": "pipeline.running",
+    "open_result": "store.result",
+    "regrid": "pipeline.regrid",
+    "run": "pipeline.run",
 }
 
 

@@ -5,8 +5,8 @@ import rasterio
 import xarray as xr
 
 import surfgrid
-from surfgrid.pipeline.result import Result
 from surfgrid.seasons import PERIOD_DAYS
+from surfgrid.store.result import Result
 
 GLOBE = (-180, -90, 180, 90)
 

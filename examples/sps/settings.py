@@ -6,7 +6,7 @@ from pathlib import Path
 from experiment import HOURS, STEP_SECONDS, STEPS, Experiment, SurfaceRecord
 from forcing import AIR_IP1
 
-from surfgrid.grids.frames import Spherical
+from surfgrid.georef.frames import Spherical
 from surfgrid.grids.grid import Grid
 
 Keys = Mapping[str, str | float | bool | tuple[float, ...]]

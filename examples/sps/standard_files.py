@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.grids.librmn import standard_file
+from surfgrid.grids.io.librmn import standard_file
 
 _DESCRIPTORS = (">>", "^^", "^>", "!!")
 _ARBITRARY = 3  # the kind of level that counts classes, layers and tiles

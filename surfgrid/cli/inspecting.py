@@ -62,8 +62,8 @@ def plot(
     """Draw a map of one field, or an overview of the main ones."""
     from surfgrid.products.dimensions import day_of_date
     from surfgrid.products.integrity import open_sound
-    from surfgrid.products.overview import draw_overview
-    from surfgrid.products.plot import draw_field
+    from surfgrid.products.maps.overview import draw_overview
+    from surfgrid.products.maps.plot import draw_field
     from surfgrid.seasons import MONTH_DAYS
 
     if date is not None and month is not None:

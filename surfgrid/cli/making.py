@@ -38,8 +38,8 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier
 def plan(recipe: RecipePath, tile: TileSide = None, as_json: AsJson = False) -> None:
     """Validate a recipe and its inputs, and tell what a run would do. Reads no pixels."""
     from surfgrid.cli.progress import print_fallbacks
-    from surfgrid.pipeline.estimate import describe_plan
-    from surfgrid.pipeline.planning import plan_job
+    from surfgrid.pipeline.plan.estimate import describe_plan
+    from surfgrid.pipeline.plan.planner import plan_job
     from surfgrid.recipe import load_recipe
 
     job = plan_job(load_recipe(recipe), tile)
@@ -101,14 +101,14 @@ def ingest(
     performance_report: PerformanceReport = None,
 ) -> None:
     """Convert the parts of the inputs that the grid needs to Zarr. `run` does so when it must."""
-    from surfgrid.pipeline.clusters.connecting import connection
+    from surfgrid.cluster.connection import connection
 
     connect = connection(None, workers, scheduler, cluster, dashboard, wait, performance_report)
     connect.prepare()
 
     from surfgrid.cli.progress import ProgressBars, print_requests
-    from surfgrid.pipeline.planning import plan_job, warnings_of
-    from surfgrid.pipeline.running import stages_of
+    from surfgrid.pipeline.plan.planner import plan_job, warnings_of
+    from surfgrid.pipeline.run import stages_of
     from surfgrid.recipe import load_recipe
     from surfgrid.storage import requests_made
 
@@ -135,14 +135,14 @@ def run(
     performance_report: PerformanceReport = None,
 ) -> None:
     """Make a recipe's fields. The same command resumes an interrupted run."""
-    from surfgrid.pipeline.clusters.connecting import connection
+    from surfgrid.cluster.connection import connection
 
     connect = connection(None, workers, scheduler, cluster, dashboard, wait, performance_report)
     connect.prepare()
 
     from surfgrid.cli.progress import ProgressBars, print_fallbacks, print_requests, print_summary
-    from surfgrid.pipeline.planning import plan_job
-    from surfgrid.pipeline.running import run_job
+    from surfgrid.pipeline.plan.planner import plan_job
+    from surfgrid.pipeline.run import run_job
     from surfgrid.recipe import load_recipe
     from surfgrid.storage import requests_made
 
@@ -175,8 +175,8 @@ def regrid(
 ) -> None:
     """Put one raster onto a grid, by exact area overlap."""
     from surfgrid.grids.loading import load_grid
-    from surfgrid.pipeline import regridding
-    from surfgrid.products.single_field import check_destination, save_field
+    from surfgrid.pipeline import regrid as regridding
+    from surfgrid.products.export.single_field import check_destination, save_field
 
     target = load_grid(grid)
     check_destination(output, target, overwrite)

@@ -7,7 +7,7 @@ from typing import Any, Self
 from rich import progress
 
 from surfgrid.cli.printing import console, print_table
-from surfgrid.pipeline.observer import Observer
+from surfgrid.observer import Observer
 
 _SECONDS_BETWEEN_LINES = 30
 

@@ -24,11 +24,11 @@ def cluster(
     ] = False,
 ) -> None:
     """Keep a cluster and its dashboard up, for any number of runs with --scheduler."""
-    from surfgrid.pipeline.clusters.connecting import connection, dashboard_of, queue_of
+    from surfgrid.cluster.connection import connection, dashboard_of, queue_of
 
     connect = connection(None, workers, cluster=file, dashboard=dashboard)
     if job_script:
-        from surfgrid.pipeline.clusters.jobs import sample_script
+        from surfgrid.cluster.jobs import sample_script
 
         if connect.batch is None:
             raise RecipeError("--job-script needs a cluster file. Give one as FILE.")

@@ -18,14 +18,14 @@ def demo(
     overwrite: making.Overwrite = False,
 ) -> None:
     """Run a global 50 km yin-yang grid on the bundled real data, and draw the result."""
-    from surfgrid.pipeline.result import Result
     from surfgrid.products.templates import write_demo
+    from surfgrid.store.result import Result
 
     recipe = write_demo(folder, scheme, overwrite)
     print(f"Recipe: {recipe}")
     making.run(recipe, workers=workers, overwrite=overwrite)
 
-    from surfgrid.products.overview import draw_overview
+    from surfgrid.products.maps.overview import draw_overview
 
     picture = folder / "overview.png"
     draw_overview(Result.open(folder / "surface.zarr"), picture)

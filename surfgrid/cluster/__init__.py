@@ -1,1 +1,1 @@
-"""Choosing a cluster, and starting one through a batch queue."""
+"""Local and batch clusters, and running tasks on them: dask, and no science."""

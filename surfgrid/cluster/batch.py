@@ -18,12 +18,12 @@ from typing import Any
 
 from distributed import Client
 
+from surfgrid.cluster import tls
+from surfgrid.cluster.jobs import listing_command, new_job
+from surfgrid.cluster.scheduler import QUEUE_KEY, own_scheduler
+from surfgrid.cluster.settings import BatchSettings
 from surfgrid.errors import ClusterError, RecipeError
-from surfgrid.pipeline.clusters import tls
-from surfgrid.pipeline.clusters.jobs import listing_command, new_job
-from surfgrid.pipeline.clusters.scheduler import QUEUE_KEY, own_scheduler
-from surfgrid.pipeline.clusters.settings import BatchSettings
-from surfgrid.pipeline.processes import signals_deferred
+from surfgrid.processes import signals_deferred
 
 IDLE_SECONDS = 60.0
 """How long an adaptive cluster keeps its jobs with nothing to do."""

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from surfgrid.cluster.local import local_cluster, start_importing
+from surfgrid.cluster.scheduler import DASHBOARD_KEY, QUEUE_KEY, quiet_dask
 from surfgrid.errors import ClusterError, RecipeError
-from surfgrid.pipeline.cluster import local_cluster, start_importing
-from surfgrid.pipeline.clusters.scheduler import DASHBOARD_KEY, QUEUE_KEY, quiet_dask
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from surfgrid.pipeline.clusters.settings import BatchSettings
+    from surfgrid.cluster.settings import BatchSettings
 
 DASHBOARD_PORT = 8787
 WAIT_SECONDS = 3600.0
@@ -52,7 +52,7 @@ class Connection:
         if self.scheduler is not None:
             return _joined(self.scheduler)
         if self.batch is not None:
-            from surfgrid.pipeline.clusters.batch import batch_cluster
+            from surfgrid.cluster.batch import batch_cluster
 
             return batch_cluster(self.batch, self.dashboard)
         return local_cluster(self.workers, self.dashboard)
@@ -82,7 +82,7 @@ def connection(
         raise RecipeError(f"Cannot write {report}. Give --performance-report a file in a folder.")
     batch = None
     if cluster is not None:
-        from surfgrid.pipeline.clusters.settings import load_settings
+        from surfgrid.cluster.settings import load_settings
 
         batch = load_settings(cluster)
     seconds = WAIT_SECONDS if wait is None else _seconds(wait)
@@ -118,7 +118,7 @@ def _listening_at(dashboard: str | None) -> str:
 def _joined(address: str) -> Iterator["Client"]:
     from distributed import Client
 
-    from surfgrid.pipeline.clusters.tls import security_for
+    from surfgrid.cluster.tls import security_for
 
     with quiet_dask():
         security = security_for(address)

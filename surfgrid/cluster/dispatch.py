@@ -8,14 +8,14 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from surfgrid.cluster.connection import Connection, dashboard_of, queue_of
+from surfgrid.cluster.tasks import Executor, Task
 from surfgrid.errors import ClusterError, SurfgridError
-from surfgrid.pipeline.claim import Claim
-from surfgrid.pipeline.clusters.connecting import Connection, dashboard_of, queue_of
-from surfgrid.pipeline.job import Job
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.processes import signals_deferred
-from surfgrid.pipeline.tasks import Executor, Task
+from surfgrid.observer import Observer
+from surfgrid.pipeline.plan.plan import Job
+from surfgrid.processes import signals_deferred
 from surfgrid.storage import Location, count_requests
+from surfgrid.store.claim import Claim
 from surfgrid.version import __version__
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class _Dispatcher:
     @contextlib.contextmanager
     def handing_out(self, job: Job, claim: Claim | None, needed: list[Location]) -> Iterator[None]:
         """Give the job to present and future workers. Each is checked before its first task."""
-        from surfgrid.pipeline.worker import JobPlugin, check_worker, other_version
+        from surfgrid.cluster.worker import JobPlugin, check_worker, other_version
 
         client, seconds = self._client, _SECONDS_TO_STOP
         with self._reaching_scheduler():
@@ -88,7 +88,7 @@ class _Dispatcher:
     def execute(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
         from distributed import as_completed
 
-        from surfgrid.pipeline.worker import run_task
+        from surfgrid.cluster.worker import run_task
 
         client, queue = self._client, iter(tasks)
         # Runs that share a cluster must not share a key.
@@ -146,7 +146,7 @@ class _Dispatcher:
             self._observer.waited()
 
     def _stop(self, seconds: float) -> None:
-        from surfgrid.pipeline.worker import stop_tasks
+        from surfgrid.cluster.worker import stop_tasks
 
         client = self._client
         # With the scheduler gone there is nothing to tidy, and its workers stop by themselves.

@@ -6,11 +6,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from surfgrid.cluster.scheduler import WORKER_CONFIG, WORKER_ENVIRONMENT
+from surfgrid.cluster.settings import BatchSettings
+from surfgrid.cluster.tls import CERTIFICATE, KEY, tls_folder
 from surfgrid.errors import import_extra
-from surfgrid.pipeline.clusters.scheduler import WORKER_CONFIG, WORKER_ENVIRONMENT
-from surfgrid.pipeline.clusters.settings import BatchSettings
-from surfgrid.pipeline.clusters.tls import CERTIFICATE, KEY, tls_folder
-from surfgrid.pipeline.processes import signals_deferred
+from surfgrid.processes import signals_deferred
 
 _LONGEST_MARGIN = 600
 

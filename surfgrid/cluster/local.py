@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING, Any
 
-from surfgrid.pipeline.clusters.scheduler import WORKER_CONFIG, WORKER_ENVIRONMENT, own_scheduler
+from surfgrid.cluster.scheduler import WORKER_CONFIG, WORKER_ENVIRONMENT, own_scheduler
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -36,7 +36,7 @@ def _fork_server() -> None:
     from multiprocessing import forkserver
 
     _start_resource_tracker()
-    forkserver.set_forkserver_preload(["surfgrid.pipeline.clusters.preload"])
+    forkserver.set_forkserver_preload(["surfgrid.cluster.preload"])
     # Ctrl-C reaches every process of a terminal. Workers inherit this, and leave it to the run.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:

@@ -7,8 +7,8 @@ from distributed.versions import get_versions
 
 from surfgrid.kernels.jit import load_compiler
 
-for _module in ("stages", "worker", "claim"):
-    importlib.import_module(f"surfgrid.pipeline.{_module}")
+for _module in ("pipeline.stages", "cluster.worker"):
+    importlib.import_module(f"surfgrid.{_module}")
 get_versions()
 load_compiler()
 gc.freeze()  # or each worker's first collection would copy every page

@@ -66,7 +66,7 @@ def own_scheduler(
     """`listening` holds the scheduler's address options, and `workers` any that start with it."""
     from distributed import Client, Scheduler, SpecCluster
 
-    from surfgrid.pipeline.processes import signals_deferred
+    from surfgrid.processes import signals_deferred
 
     # An expired job counts against the tasks that it held, however innocent they are.
     options = {"dashboard": True, "dashboard_address": dashboard, "allowed_failures": 5}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 from surfgrid.errors import ClusterError
-from surfgrid.pipeline.job import Job
+from surfgrid.pipeline.plan.plan import Job
 from surfgrid.storage import Location, UnreachableError
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from distributed import Security
 
 from surfgrid.errors import ClusterError, import_extra
-from surfgrid.pipeline.processes import is_alive, this_process
+from surfgrid.processes import is_alive, this_process
 
 CERTIFICATE, KEY, _OWNER = "certificate.pem", "key.pem", "owner.json"
 

@@ -15,8 +15,8 @@ from surfgrid.errors import ClusterError, SurfgridError
 from surfgrid.storage import Location, guarded, take_requests
 
 if TYPE_CHECKING:
-    from surfgrid.pipeline.claim import Claim
-    from surfgrid.pipeline.job import Job
+    from surfgrid.pipeline.plan.plan import Job
+    from surfgrid.store.claim import Claim
 
 _loading = threading.Lock()
 
@@ -85,7 +85,7 @@ def run_task(
     """A task's result, and the requests that it made."""
 
     def work(plugin: JobPlugin, address: str) -> Any:
-        from surfgrid.pipeline.tasks import attempt
+        from surfgrid.cluster.tasks import attempt
 
         with guarded(plugin.guard):
             return attempt(function, plugin.load(address)[0], arguments)

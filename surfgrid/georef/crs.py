@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from surfgrid.grids.frames import (
+from surfgrid.georef.frames import (
     EARTH_RADIUS,
     GEOGRAPHIC,
     Frame,
@@ -16,7 +16,7 @@ from surfgrid.grids.frames import (
     Spherical,
     unit_vector,
 )
-from surfgrid.grids.rotation import from_matrix, to_cf_pole
+from surfgrid.georef.rotation import from_matrix, to_cf_pole
 
 Attrs = dict[str, Any]
 

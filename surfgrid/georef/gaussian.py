@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.grids.axis import Axis
+from surfgrid.georef.axis import Axis
 
 MAX_TRUNCATION = 8000
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfgrid.arrays import Floats, Mask
-from surfgrid.grids.axis import WHOLE, Axis
-from surfgrid.grids.frames import EARTH_RADIUS, Frame, Projected, Spherical
+from surfgrid.georef.axis import WHOLE, Axis
+from surfgrid.georef.frames import EARTH_RADIUS, Frame, Projected, Spherical
 
 
 class Window(NamedTuple):

@@ -10,10 +10,10 @@ import pyproj
 
 from surfgrid.arrays import Array, Floats
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import GEOGRAPHIC, Frame, Projected, Spherical
-from surfgrid.grids.gaussian import MAX_TRUNCATION, gaussian_axis
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import GEOGRAPHIC, Frame, Projected, Spherical
+from surfgrid.georef.gaussian import MAX_TRUNCATION, gaussian_axis
+from surfgrid.georef.lattice import Lattice, Window
 
 # In pixels. ETOPO5 prints its last longitude as 359.92, which is 0.04 of a pixel out.
 _ROUNDING_OF_COORDINATES = 0.05
@@ -80,7 +80,7 @@ def _is_in_degrees_from_greenwich(system: pyproj.CRS) -> bool:
 
 
 def rotated_frame(mapping: dict[str, float]) -> Spherical:
-    from surfgrid.grids.rotation import from_cf_pole
+    from surfgrid.georef.rotation import from_cf_pole
 
     return from_cf_pole(
         float(mapping["grid_north_pole_latitude"]),

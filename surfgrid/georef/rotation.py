@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.grids.frames import Spherical, lonlat_of, unit_vector
+from surfgrid.georef.frames import Spherical, lonlat_of, unit_vector
 
 Angles = tuple[float, float, float, float]
 Codes = tuple[int, int, int, int]

@@ -8,10 +8,10 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers
 from surfgrid.errors import InputError, RecipeError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import Frame, distance
-from surfgrid.grids.gaussian import MAX_TRUNCATION, gaussian_axis
-from surfgrid.grids.lattice import Lattice
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import Frame, distance
+from surfgrid.georef.gaussian import MAX_TRUNCATION, gaussian_axis
+from surfgrid.georef.lattice import Lattice
 
 _FLOAT32_EPSILON = float(np.finfo(np.float32).eps)
 _ROUND_FRACTIONS = (1, 10, 100, 240, 1000, 10_000, 7200, 100_000, 1_000_000)

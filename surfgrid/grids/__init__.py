@@ -1,1 +1,1 @@
-"""Where cells are: geometry and tiling, with no data."""
+"""Where a model's cells are: panels, tiles and neighbours, with no data."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.lattice import Lattice, Window
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from surfgrid.errors import RecipeError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.cf import frame_of_crs
-from surfgrid.grids.frames import GEOGRAPHIC, Frame, Spherical
-from surfgrid.grids.gaussian import MAX_TRUNCATION, gaussian_axis, gaussian_columns
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.crs import frame_of_crs
+from surfgrid.georef.frames import GEOGRAPHIC, Frame, Spherical
+from surfgrid.georef.gaussian import MAX_TRUNCATION, gaussian_axis, gaussian_columns
+from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.rotation import UNROTATED, from_gem_angles, yang_angles
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
 from surfgrid.grids.limits import MAX_SIDE, check_size, checked_grid
-from surfgrid.grids.rotation import UNROTATED, from_gem_angles, yang_angles
 from surfgrid.validation import validated
 
 

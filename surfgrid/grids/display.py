@@ -8,10 +8,10 @@ import numpy as np
 import pyproj
 
 from surfgrid.arrays import Floats, Mask
-from surfgrid.grids.frames import Projected
+from surfgrid.georef.frames import Projected
+from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.rotation import to_cf_pole
 from surfgrid.grids.grid import PANEL_NAMES, Grid
-from surfgrid.grids.lattice import Lattice
-from surfgrid.grids.rotation import to_cf_pole
 
 _SEA_MASK = Path(__file__).parent.parent / "data" / "sea_mask.tif"
 _COLOURS = ("#d55e00", "#0072b2")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.grids.lattice import Lattice
+from surfgrid.georef.lattice import Lattice
 
 PANEL_NAMES = ("yin", "yang")
 

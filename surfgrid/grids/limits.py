@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from surfgrid.georef.lattice import Lattice
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
 
 MAX_CELLS = 20_000_000_000
 MAX_SIDE = 5_000_000

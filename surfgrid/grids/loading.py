@@ -101,7 +101,7 @@ def _from_file(choice: _File, base: Path | None, where: str, recipes: tuple[Path
     options = choice.model_dump(exclude={"file"}, exclude_none=True)
     is_store = not location.is_local or os.path.isdir(path)  # noqa: PTH112 (never raises)
     if not is_store and path.suffix.lower() != ".toml":
-        from surfgrid.grids.files import read_grid_file
+        from surfgrid.grids.io.formats import read_grid_file
 
         return read_grid_file(path, options)
     if options:

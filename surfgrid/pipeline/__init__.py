@@ -1,1 +1,1 @@
-"""Plans, tile tasks, stores and clusters: the only layer that knows dask."""
+"""The stages, in the order in which data moves: plan, ingest, aggregate, derive."""

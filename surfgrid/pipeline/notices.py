@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.reach import blocks_in_reach
-from surfgrid.pipeline.job import Job
-from surfgrid.sources.mends import describe_mend, mends_of
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.overlap.reach import blocks_in_reach
+from surfgrid.pipeline.plan.plan import Job
+from surfgrid.sources.raster.mends import describe_mend, mends_of
 
 _HALO = 2
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from surfgrid.pipeline.cache import CachedSource
-from surfgrid.pipeline.freshness import first_file
-from surfgrid.pipeline.job import LevelPlan, Tile
-from surfgrid.pipeline.shards import Index
+from surfgrid.pipeline.ingest.changed_files import first_file
+from surfgrid.pipeline.plan.plan import LevelPlan, Tile
+from surfgrid.store.cache import CachedSource
+from surfgrid.store.shards import Index
 
 _PIXELS_PER_TASK = 500_000_000
 _FEWEST_GROUPS = 32

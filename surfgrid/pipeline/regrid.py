@@ -10,23 +10,23 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, in_memory_order
 from surfgrid.errors import InputError, RecipeError, suggestion
-from surfgrid.grids.cf import axis_attrs, grid_mapping_attrs
+from surfgrid.georef.crs import axis_attrs, grid_mapping_attrs
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.grids.grid import PANEL_NAMES, Grid
-from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.grids.loading import GridSpec, load_grid
-from surfgrid.grids.reach import blocks_in_reach
+from surfgrid.grids.overlap.reach import blocks_in_reach
 from surfgrid.kernels.lookup import mark_codes
 from surfgrid.kernels.maps import put_in_maps
-from surfgrid.pipeline.cache import NO_CODE
-from surfgrid.pipeline.job import Tiling
-from surfgrid.pipeline.layout import TRUE_COORDINATES
-from surfgrid.pipeline.overlay import Layout, Stack, Sums, overlay
-from surfgrid.pipeline.reductions import ClassSums, MeanSums, MomentSums
-from surfgrid.pipeline.sizing import even_side, side_within_memory
-from surfgrid.schemes.needs import Pixels
-from surfgrid.sources.handles import close_files
+from surfgrid.pipeline.aggregate.overlay import Layout, Stack, Sums, overlay
+from surfgrid.pipeline.aggregate.reductions import ClassSums, MeanSums, MomentSums
+from surfgrid.pipeline.plan.plan import Tiling
+from surfgrid.pipeline.plan.sizing import even_side, side_within_memory
+from surfgrid.schemes.means import Pixels
 from surfgrid.sources.maps import Map, open_map
-from surfgrid.sources.mends import mends_of
+from surfgrid.sources.raster.handles import close_files
+from surfgrid.sources.raster.mends import mends_of
+from surfgrid.store.cache import NO_CODE
+from surfgrid.store.layout import TRUE_COORDINATES
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from surfgrid.cluster.connection import Connection, connection
+from surfgrid.cluster.dispatch import on_cluster
+from surfgrid.cluster.tasks import in_process
 from surfgrid.errors import InputError
-from surfgrid.pipeline import output
-from surfgrid.pipeline.claim import Claim, claimed
-from surfgrid.pipeline.clusters.connecting import Connection, connection
-from surfgrid.pipeline.execution import on_cluster
-from surfgrid.pipeline.job import WORK, Job
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.planning import plan_job, warnings_of
-from surfgrid.pipeline.result import Result
+from surfgrid.observer import Observer
+from surfgrid.pipeline.plan.plan import WORK, Job
+from surfgrid.pipeline.plan.planner import plan_job, warnings_of
 from surfgrid.pipeline.stages import Stages
-from surfgrid.pipeline.tasks import in_process
 from surfgrid.recipe import RecipeLike, load_recipe
+from surfgrid.store import output
+from surfgrid.store.claim import Claim, claimed
+from surfgrid.store.result import Result
 
 if TYPE_CHECKING:
     import xarray as xr

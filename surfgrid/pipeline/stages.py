@@ -9,26 +9,28 @@ from pathlib import Path
 from typing import Any
 
 from surfgrid.arrays import Floats
+from surfgrid.cluster.tasks import Executor, Task
 from surfgrid.errors import InputError
 from surfgrid.grids.grid import PANEL_NAMES
-from surfgrid.pipeline import derive, histograms, output
-from surfgrid.pipeline.aggregate import aggregate_tile
-from surfgrid.pipeline.cache import CachedSource
-from surfgrid.pipeline.demand import shards_needed
-from surfgrid.pipeline.fill import find_holes
-from surfgrid.pipeline.freshness import drop_changed, first_file, ingest_unchanged
-from surfgrid.pipeline.job import STATUS, Job, Tile
-from surfgrid.pipeline.layout import tiled_arrays
-from surfgrid.pipeline.observer import Observer
+from surfgrid.observer import Observer
+from surfgrid.pipeline.aggregate import histograms
+from surfgrid.pipeline.aggregate.tile import aggregate_tile
+from surfgrid.pipeline.derive import tile as derive
+from surfgrid.pipeline.derive.fill import find_holes
+from surfgrid.pipeline.ingest.changed_files import drop_changed, first_file, ingest_unchanged
+from surfgrid.pipeline.ingest.features import build_index
 from surfgrid.pipeline.ordering import in_groups, polar_first
-from surfgrid.pipeline.planning import place_name
-from surfgrid.pipeline.records import read_record
-from surfgrid.pipeline.shards import Index
-from surfgrid.pipeline.tasks import Executor, Task
-from surfgrid.pipeline.vectors.indexing import build_index
-from surfgrid.pipeline.vectors.telling import feature_counts, indexing_warnings
+from surfgrid.pipeline.plan.plan import STATUS, Job, Tile
+from surfgrid.pipeline.plan.planner import place_name
+from surfgrid.pipeline.plan.shards import shards_needed
+from surfgrid.pipeline.plan.warnings import feature_counts, indexing_warnings
 from surfgrid.schemes.scheme import Scheme
 from surfgrid.storage import Location, concurrently, is_partial
+from surfgrid.store import output
+from surfgrid.store.cache import CachedSource
+from surfgrid.store.layout import tiled_arrays
+from surfgrid.store.records import read_record
+from surfgrid.store.shards import Index
 
 _ABANDONED_SECONDS = 3600
 

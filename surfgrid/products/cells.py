@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.grids.grid import PANEL_NAMES, Grid
-from surfgrid.grids.lattice import Lattice, Window
 
 OUTSIDE = -1
 

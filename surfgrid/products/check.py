@@ -10,17 +10,17 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats
 from surfgrid.errors import StoreError
-from surfgrid.grids.frames import distance
-from surfgrid.pipeline.job import Tile
-from surfgrid.pipeline.layout import TRUE_COORDINATES
-from surfgrid.pipeline.result import Result, StoreLike
-from surfgrid.pipeline.shards import DamagedShardError
+from surfgrid.georef.frames import distance
+from surfgrid.pipeline.plan.plan import Tile
 from surfgrid.products import integrity
 from surfgrid.products.cells import Place
 from surfgrid.products.dimensions import Dimension, caption_of, dimensions_of, labels_of
 from surfgrid.products.plausibility.survey import Doubt, Survey
 from surfgrid.schemes.fields import Field, Identity
 from surfgrid.storage import Location
+from surfgrid.store.layout import TRUE_COORDINATES
+from surfgrid.store.result import Result, StoreLike
+from surfgrid.store.shards import DamagedShardError
 
 KINDS = {
     "store": "completeness and checksums",

@@ -10,13 +10,13 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats
 from surfgrid.errors import RecipeError
-from surfgrid.grids.frames import distance
+from surfgrid.georef.frames import distance
+from surfgrid.georef.lattice import Window
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Window
-from surfgrid.pipeline.result import Result
 from surfgrid.products.cells import Place, area_weights
 from surfgrid.products.dimensions import Dimension, caption_of, dimensions_of, labels_of
 from surfgrid.schemes.fields import Field
+from surfgrid.store.result import Result
 
 _SAME_PLACE = 1e-3  # of a cell
 _MOST_MAPS = 6

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfgrid.errors import RecipeError, suggestion
-from surfgrid.pipeline.result import Result
 from surfgrid.products.export.selection import parse_date
 from surfgrid.schemes.fields import Field
 from surfgrid.seasons import DAYS_BEFORE_MONTH, DAYS_IN_YEAR, day_of_year
+from surfgrid.store.result import Result
 
 LAND_CLASS = "land_class"
 MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

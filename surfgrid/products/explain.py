@@ -8,11 +8,11 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import RecipeError
-from surfgrid.grids.lattice import Window
-from surfgrid.pipeline.result import Result
+from surfgrid.georef.lattice import Window
 from surfgrid.products.cells import OUTSIDE, Place, find_cells
 from surfgrid.products.dimensions import dimensions_of
 from surfgrid.products.flags import flag_meaning, input_of
+from surfgrid.store.result import Result
 
 
 def explain_cell(result: Result, lat: float, lon: float) -> dict[str, Any]:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from surfgrid.errors import StoreError
-from surfgrid.pipeline.layout import TRUE_COORDINATES
-from surfgrid.pipeline.records import read_json
-from surfgrid.pipeline.result import Result
 from surfgrid.recipe import ALWAYS_STORED
+from surfgrid.store.layout import TRUE_COORDINATES
+from surfgrid.store.records import read_json
+from surfgrid.store.result import Result
 
 
 def expected_arrays(result: Result) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Any
 from surfgrid.errors import InputError, RecipeError
 from surfgrid.schemes import scheme_named
 from surfgrid.schemes.scheme import Scheme
-from surfgrid.sources.legend import legend_names
+from surfgrid.sources.legends.legend import legend_names
 from surfgrid.sources.presets import list_presets
 from surfgrid.sources.sea_mask import BUNDLED_DATA
 from surfgrid.sources.source import Input

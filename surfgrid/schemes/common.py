@@ -5,7 +5,7 @@ import numpy as np
 from surfgrid.arrays import Floats, Mask
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.fields import Field, Identity
-from surfgrid.sources.legend import LandClasses
+from surfgrid.sources.legends.legend import LandClasses
 from surfgrid.sources.source import LAND_COVER, SEA_MASK, Input
 
 HEIGHT_RANGE = (-500.0, 9000.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from surfgrid.schemes.fields import Coordinate
 from surfgrid.seasons import MONTH_DAYS, PERIOD_DAYS
-from surfgrid.sources.legend import LandClasses
+from surfgrid.sources.legends.legend import LandClasses
 
 
 def class_coordinates(classes: LandClasses) -> tuple[Coordinate, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
 from surfgrid.kernels.class_sums import class_sum, seasonal_class_sum
-from surfgrid.sources.legend import LandClasses
+from surfgrid.sources.legends.legend import LandClasses
 
 Members = Sequence[int]
 """Class numbers."""

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
+from surfgrid.grids.overlap.shapes import Pieces, Shapes
 from surfgrid.kernels.lookup import unpacked
 from surfgrid.schemes.cells import Cells
-from surfgrid.sources.features import Features, Shapes
+from surfgrid.sources.vectors.features import Features
 
 
 @dataclass(frozen=True)
@@ -115,17 +116,6 @@ class Histogram:
     """The centre of the first bin. Values beyond the outer bins are counted in those."""
     step: float
     bins: int
-
-
-class Pieces(NamedTuple):
-    """Polygons cut into quadrilaterals that do not overlap, each within one cell."""
-
-    cell: Integers
-    shape: Integers
-    """The polygon that it is part of."""
-    share: Floats
-    """Of its cell's area."""
-    corners: Floats
 
 
 class Site(Protocol):

@@ -9,9 +9,9 @@ import pydantic
 from surfgrid.arrays import Floats
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.fields import Coordinate, Field, Identity
-from surfgrid.schemes.needs import Histogram, InputFacts, Level
+from surfgrid.schemes.means import Histogram, InputFacts, Level
 from surfgrid.schemes.revision import SCIENCE_REVISION, Settings
-from surfgrid.sources.legend import LandClasses
+from surfgrid.sources.legends.legend import LandClasses
 from surfgrid.sources.source import Input
 
 

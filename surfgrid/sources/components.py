@@ -8,9 +8,9 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.sources.files import File, label_of
-from surfgrid.sources.fingerprints import fingerprint
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.sources.files.fingerprints import fingerprint
+from surfgrid.sources.files.paths import File, label_of
 from surfgrid.sources.source import Input, Raster, Source
 
 

@@ -11,22 +11,23 @@ import pydantic
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError, RecipeError, suggestion
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.seasons import DAYS_IN_YEAR
-from surfgrid.sources import mosaic, scaling, timeline
-from surfgrid.sources.assembly import assembled
-from surfgrid.sources.dates import Moment
-from surfgrid.sources.dimensions import Dimension
-from surfgrid.sources.files import find_files
-from surfgrid.sources.layer import Layer
-from surfgrid.sources.mends import mended
-from surfgrid.sources.packing import Encoding
+from surfgrid.sources.files.paths import find_files
 from surfgrid.sources.presets import preset_keys, request_for
-from surfgrid.sources.readers.data_array import VALUES, DataArrayView
-from surfgrid.sources.readers.formats import naming
+from surfgrid.sources.raster import mosaic, scaling
+from surfgrid.sources.raster.assembly import assembled
+from surfgrid.sources.raster.dimensions import Dimension
+from surfgrid.sources.raster.layer import Layer
+from surfgrid.sources.raster.mends import mended
+from surfgrid.sources.raster.packing import Encoding
+from surfgrid.sources.raster.readers.data_array import VALUES, DataArrayView
+from surfgrid.sources.raster.readers.formats import naming
+from surfgrid.sources.raster.survey import Entry, survey
 from surfgrid.sources.source import Raster
 from surfgrid.sources.spec import SourceSpec
-from surfgrid.sources.survey import Entry, survey
+from surfgrid.sources.time import timeline
+from surfgrid.sources.time.dates import Moment
 
 if TYPE_CHECKING:
     import xarray

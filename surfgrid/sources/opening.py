@@ -8,20 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from surfgrid.errors import InputError
-from surfgrid.sources import mosaic, scaling, timeline
-from surfgrid.sources.assembly import assembled
 from surfgrid.sources.components import files_by_component, joined
-from surfgrid.sources.dates import coverage_warning, slots_of
-from surfgrid.sources.files import find_files, label_of
-from surfgrid.sources.fingerprints import fingerprint, pixel_facts, unless
-from surfgrid.sources.layer import Request
-from surfgrid.sources.legend import LandClasses, Legend, required_legend
-from surfgrid.sources.mends import mended, mends_of
-from surfgrid.sources.packing import Encoding
+from surfgrid.sources.files.fingerprints import fingerprint, unless
+from surfgrid.sources.files.paths import find_files, label_of
+from surfgrid.sources.legends.legend import LandClasses, Legend, required_legend
 from surfgrid.sources.presets import PresetKeys, preset_keys, request_for
+from surfgrid.sources.raster import mosaic, scaling
+from surfgrid.sources.raster.assembly import assembled
+from surfgrid.sources.raster.mends import mended, mends_of
+from surfgrid.sources.raster.packing import Encoding
+from surfgrid.sources.raster.pixel_facts import pixel_facts
+from surfgrid.sources.raster.survey import Entry, survey
+from surfgrid.sources.request import Request
 from surfgrid.sources.source import LAND_COVER, Input, Source
 from surfgrid.sources.spec import SourceSpec
-from surfgrid.sources.survey import Entry, survey
+from surfgrid.sources.time import timeline
+from surfgrid.sources.time.dates import coverage_warning, slots_of
 
 _VECTOR_KEYS = {"layer", "height", "storeys", "type", "width", "pixel_size"}
 _OTHER_NAMES = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from surfgrid.errors import InputError, suggestion
-from surfgrid.sources.layer import Quality, Request
+from surfgrid.sources.request import Quality, Request
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.text import Row, read_table
 

@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import replace
 from pathlib import Path
 
-from surfgrid.sources.fingerprints import fingerprint
+from surfgrid.sources.files.fingerprints import fingerprint
 from surfgrid.sources.opening import open_sources
 from surfgrid.sources.source import SEA_MASK, Source
 from surfgrid.sources.spec import SourceSpec

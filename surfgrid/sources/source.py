@@ -7,8 +7,8 @@ from typing import Literal, Protocol
 import numpy as np
 
 from surfgrid.arrays import Array
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.sources.legend import Legend
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.sources.legends.legend import Legend
 
 TimeAxis = Literal["static", "annual", "periods", "months", "own"]
 

@@ -9,16 +9,17 @@ import numpy as np
 
 from surfgrid.arrays import Floats
 from surfgrid.errors import InputError
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.sources.files import File, find_files, label_of
-from surfgrid.sources.fingerprints import file_facts, fingerprint
-from surfgrid.sources.handles import borrow, close_files
-from surfgrid.sources.layer import Layer, Request
+from surfgrid.sources.files.fingerprints import file_facts, fingerprint
+from surfgrid.sources.files.paths import File, find_files, label_of
 from surfgrid.sources.opening import naming_input
-from surfgrid.sources.packing import Encoding
-from surfgrid.sources.readers.container import Container
-from surfgrid.sources.readers.formats import OpenFile, naming
+from surfgrid.sources.raster.handles import borrow, close_files
+from surfgrid.sources.raster.layer import Layer
+from surfgrid.sources.raster.packing import Encoding
+from surfgrid.sources.raster.readers.container import Container
+from surfgrid.sources.raster.readers.formats import OpenFile, naming
+from surfgrid.sources.request import Request
 from surfgrid.sources.source import GivenField, Input
 from surfgrid.sources.spec import SourceSpec
 

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.kernels.climatology import NO_DATA
-from surfgrid.pipeline.records import group_metadata, read_json, write_json
-from surfgrid.pipeline.shards import Index, ShardedArray
 from surfgrid.seasons import MONTH_DAYS, PERIOD_DAYS
-from surfgrid.sources.fingerprints import fingerprint
+from surfgrid.sources.files.fingerprints import fingerprint
 from surfgrid.sources.source import Source
 from surfgrid.storage import Location
+from surfgrid.store.records import group_metadata, read_json, write_json
+from surfgrid.store.shards import Index, ShardedArray
 from surfgrid.version import __version__
 
 CACHE_FORMAT = 1

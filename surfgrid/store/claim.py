@@ -18,11 +18,11 @@ from pathlib import Path
 from typing import Any
 
 from surfgrid.errors import StoreError, SurfgridError
-from surfgrid.pipeline.job import WORK
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.processes import is_alive, signals_deferred, this_process
-from surfgrid.pipeline.records import write_json
+from surfgrid.observer import Observer
+from surfgrid.pipeline.plan.plan import WORK
+from surfgrid.processes import is_alive, signals_deferred, this_process
 from surfgrid.storage import Location, guarded, is_partial
+from surfgrid.store.records import write_json
 
 CLAIMS = "claims"
 LEASE_SECONDS = 60.0

@@ -17,10 +17,11 @@ from numcodecs import blosc
 
 from surfgrid.arrays import Floats
 from surfgrid.errors import StoreError
-from surfgrid.pipeline.records import write_json
-from surfgrid.sources.features import Features, Shapes, bounds_of
+from surfgrid.grids.overlap.shapes import Shapes, bounds_of, overlaps
+from surfgrid.sources.vectors.features import Features
 from surfgrid.sources.vectors.source import VectorSource
 from surfgrid.storage import Location
+from surfgrid.store.records import write_json
 
 INDEX_FORMAT = 1
 PAGE_COLUMNS = ("file", "start", "stop", "crc32c", "points", "west", "south", "east", "north")
@@ -123,11 +124,3 @@ class IndexReader:
         _, counts, values, sizes, points = np.split(numbers, np.cumsum(lengths))
         shapes = Shapes(bounds_of(counts), bounds_of(sizes), points.reshape(2, -1).T.copy())
         return shapes, shapes.boxes, values.reshape(-1, features)
-
-
-def overlaps(boxes: Floats, box: Floats) -> Any:
-    """Which of the boxes meet one, whatever their turn of longitude."""
-    west, south, east, north = boxes.T
-    meets = (west - box[0]) % 360 <= box[2] - box[0]
-    meets |= (box[0] - west) % 360 <= east - west
-    return meets & (south <= box[3]) & (north >= box[1])

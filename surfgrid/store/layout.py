@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Array
-from surfgrid.grids.cf import axis_attrs, grid_mapping_attrs
+from surfgrid.georef.crs import axis_attrs, grid_mapping_attrs
 from surfgrid.grids.grid import PANEL_NAMES
-from surfgrid.pipeline.job import Job
-from surfgrid.pipeline.shards import ShardedArray
+from surfgrid.pipeline.plan.plan import Job
 from surfgrid.schemes.fields import Coordinate
+from surfgrid.store.shards import ShardedArray
 from surfgrid.version import __version__
 
 RESULT_FORMAT = 1

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any, Literal
 
 from surfgrid.errors import RecipeError, StoreError
-from surfgrid.pipeline import layout
-from surfgrid.pipeline.claim import CLAIMS, outwait_earlier_writers
-from surfgrid.pipeline.identity import job_fingerprint
-from surfgrid.pipeline.job import WORK, Job
-from surfgrid.pipeline.records import group_metadata, read_json, read_record, write_json
-from surfgrid.pipeline.result import Result, refuse_newer_format
+from surfgrid.pipeline.plan.fingerprint import job_fingerprint
+from surfgrid.pipeline.plan.plan import WORK, Job
 from surfgrid.schemes.revision import FIRST_REVISION, SCIENCE_REVISION
 from surfgrid.schemes.scheme import Options
 from surfgrid.storage import Location, UnreachableError, concurrently, is_partial
+from surfgrid.store import layout
+from surfgrid.store.claim import CLAIMS, outwait_earlier_writers
+from surfgrid.store.records import group_metadata, read_json, read_record, write_json
+from surfgrid.store.result import Result, refuse_newer_format
 from surfgrid.version import __version__
 
 State = Literal["new", "unfinished", "finished", "outdated", "another recipe"]

@@ -8,13 +8,13 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import Spherical
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import Spherical
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.overlap import pieces as placing
 from surfgrid.kernels.polygons import burn_polygons
-from surfgrid.pipeline.vectors import placing
-from surfgrid.pipeline.vectors.index import FeatureIndex, IndexReader
 from surfgrid.sources.source import Source
+from surfgrid.store.feature_index import FeatureIndex, IndexReader
 
 PIXELS_PER_CELL = 20
 _ROUND_DEGREES_PER_METRE = 1e-5

@@ -11,17 +11,17 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError, RecipeError, StoreError, suggestion
+from surfgrid.georef.lattice import Window
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Window
-from surfgrid.pipeline.job import Tiling
-from surfgrid.pipeline.layout import RESULT_FORMAT
-from surfgrid.pipeline.records import read_json
-from surfgrid.pipeline.shards import ShardedArray, ShardReader
+from surfgrid.pipeline.plan.plan import Tiling
 from surfgrid.schemes import scheme_named
 from surfgrid.schemes.fields import Field
 from surfgrid.schemes.revision import FIRST_REVISION, Settings
 from surfgrid.schemes.scheme import Scheme
 from surfgrid.storage import Location
+from surfgrid.store.layout import RESULT_FORMAT
+from surfgrid.store.records import read_json
+from surfgrid.store.shards import ShardedArray, ShardReader
 from surfgrid.validation import lower_keys
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from PIL import Image
 import surfgrid
 from surfgrid.cli import main
 from surfgrid.schemes import SCHEME_NAMES, scheme_named
-from surfgrid.sources.mosaic import Mosaic
+from surfgrid.sources.raster.mosaic import Mosaic
 from tests.synthetic import write_tiff
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.operations.runs import Command, Gate, contents, recipe, run_here, write_toml
+from tests.cluster.runs import Command, Gate, contents, recipe, run_here, write_toml
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ import http.server
 import random
 import threading
 
-from tests.sources.test_remote import Handler
+from tests.sources.files.test_remote import Handler
 
 
 @contextlib.contextmanager

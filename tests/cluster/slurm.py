@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from tests.operations.runs import until
+from tests.cluster.runs import until
 
 CONFIGURATION = """\
 ClusterName=test

@@ -8,12 +8,12 @@ import pytest
 import yaml
 
 from surfgrid.cli import main
+from surfgrid.cluster import tls
+from surfgrid.cluster.jobs import sample_script
+from surfgrid.cluster.settings import load_settings
 from surfgrid.errors import RecipeError
-from surfgrid.pipeline.clusters import tls
-from surfgrid.pipeline.clusters.jobs import sample_script
-from surfgrid.pipeline.clusters.settings import load_settings
-from surfgrid.pipeline.processes import this_process
-from tests.operations.runs import REPOSITORY, write_toml
+from surfgrid.processes import this_process
+from tests.cluster.runs import REPOSITORY, write_toml
 
 DEPLOY = REPOSITORY / "deploy"
 

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.operations.runs import recipe, until, write_toml
+from tests.cluster.runs import recipe, until, write_toml
 
 TASK_NAMES = """
 const models = window.Bokeh?.documents[0]?.all_models ?? [];

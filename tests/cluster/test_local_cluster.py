@@ -11,23 +11,14 @@ from distributed import Client, LocalCluster
 
 import surfgrid
 from surfgrid.cli import main
+from surfgrid.cluster import connection as connecting
+from surfgrid.cluster.tasks import Task
 from surfgrid.errors import ClusterError, InputError
-from surfgrid.pipeline.clusters import connecting
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.planning import plan_job
-from surfgrid.pipeline.running import connection, run_job, stages_of
-from surfgrid.pipeline.tasks import Task
+from surfgrid.observer import Observer
+from surfgrid.pipeline.plan.planner import plan_job
+from surfgrid.pipeline.run import connection, run_job, stages_of
 from surfgrid.recipe import load_recipe
-from tests.operations.runs import (
-    MID_TILE,
-    TILE,
-    contents,
-    living,
-    recipe,
-    run_here,
-    until,
-    write_toml,
-)
+from tests.cluster.runs import MID_TILE, TILE, contents, living, recipe, run_here, until, write_toml
 
 
 def test_a_worker_killed_between_two_fields(start, gate, recipe_file, output, undisturbed):

@@ -8,10 +8,10 @@ import psutil
 import pytest
 
 from surfgrid.cli import main
-from surfgrid.pipeline.clusters import batch
-from surfgrid.pipeline.clusters.connecting import queue_of
-from surfgrid.pipeline.running import connection
-from tests.operations.runs import (
+from surfgrid.cluster import batch
+from surfgrid.cluster.connection import queue_of
+from surfgrid.pipeline.run import connection
+from tests.cluster.runs import (
     MID_TILE,
     REPOSITORY,
     TILE,
@@ -21,7 +21,7 @@ from tests.operations.runs import (
     until,
     write_toml,
 )
-from tests.operations.slurm import private_slurm
+from tests.cluster.slurm import private_slurm
 
 pytestmark = pytest.mark.xdist_group("slurm")
 

@@ -5,9 +5,9 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import GEOGRAPHIC
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.georef.lattice import Lattice, Window
 from tests.sources.writing import (
     FIELD,
     LAT,

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from surfgrid.grids.cf import axis_attrs, frame_of_crs, grid_mapping_attrs
-from surfgrid.grids.frames import GEOGRAPHIC, Projected
-from surfgrid.grids.librmn import librmn
+from surfgrid.georef.crs import axis_attrs, frame_of_crs, grid_mapping_attrs
+from surfgrid.georef.frames import GEOGRAPHIC, Projected
+from surfgrid.georef.rotation import decode_angles, encode_angles, from_cf_pole, to_cf_pole
+from surfgrid.grids.io.librmn import librmn
 from surfgrid.grids.loading import load_grid
-from surfgrid.grids.rotation import decode_angles, encode_angles, from_cf_pole, to_cf_pole
 from tests.grids.positions import metres_apart
 
 POINTS = np.array([10.0, 170, 200, -40]), np.array([-60.0, 5, 45, 80])

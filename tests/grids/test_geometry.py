@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import GEOGRAPHIC, Projected, distance
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import GEOGRAPHIC, Projected, distance
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.georef.rotation import from_cf_pole
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice, Window
 from surfgrid.grids.loading import load_grid
-from surfgrid.grids.rotation import from_cf_pole
 from tests.grids.positions import metres_apart
 
 EARTH_AREA = 4 * np.pi * 6_371_000.0**2

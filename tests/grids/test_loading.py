@@ -5,7 +5,7 @@ import pyproj
 import pytest
 
 from surfgrid.errors import InputError, RecipeError
-from surfgrid.grids.frames import GEOGRAPHIC
+from surfgrid.georef.frames import GEOGRAPHIC
 from surfgrid.grids.loading import load_grid, presets
 from tests.grids.positions import metres_apart
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from surfgrid.schemes.gem.phenology import greenness
-from surfgrid.schemes.needs import Pixels
+from surfgrid.schemes.means import Pixels
 
 
 def slow_greenness(ndvi):

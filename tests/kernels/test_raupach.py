@@ -5,7 +5,7 @@ from math import exp, isnan, log, sqrt
 import numpy as np
 import pytest
 
-from surfgrid.schemes.needs import ClassPixels, Pixels
+from surfgrid.schemes.means import ClassPixels, Pixels
 from surfgrid.schemes.raupach.canopies import Canopies, steps_in_months
 from surfgrid.schemes.raupach.parameters import CLASS_TABLE
 from surfgrid.seasons import MONTH_DAYS

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from surfgrid.pipeline import running
+from surfgrid.pipeline import run as running
 from surfgrid.products.check import check_store
 from tests.synthetic import (
     assert_same_bytes,

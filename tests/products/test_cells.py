@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from surfgrid import load_grid
-from surfgrid.grids.frames import EARTH_RADIUS, distance
+from surfgrid.georef.frames import EARTH_RADIUS, distance
 from surfgrid.products.cells import area_weights, find_cells
 
 

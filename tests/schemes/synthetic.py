@@ -8,7 +8,7 @@ from surfgrid.schemes import scheme_named
 from surfgrid.schemes.cells import Cells, Relief
 from surfgrid.schemes.gem.make_up import WIDE_COVER
 from surfgrid.schemes.gem_surf import footprints, subdomains
-from surfgrid.schemes.needs import InputFacts
+from surfgrid.schemes.means import InputFacts
 from surfgrid.schemes.revision import Settings
 from surfgrid.seasons import MONTH_DAYS
 

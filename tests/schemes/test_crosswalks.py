@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from surfgrid.sources.legend import load_classes, load_legend
+from surfgrid.sources.legends.legend import load_classes, load_legend
 
 SYSTEMS = ["olson1983", "leaf3", "igbp"]
 ICE_AND_TOWN = {"rpn": (2, 21), "olson1983": (70, 102), "leaf3": (2, 19), "igbp": (15, 13)}

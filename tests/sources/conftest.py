@@ -1,6 +1,6 @@
 import pytest
 
-from surfgrid.sources.handles import close_files
+from surfgrid.sources.raster.handles import close_files
 
 
 @pytest.fixture(autouse=True)

@@ -2,7 +2,7 @@ import re
 import tomllib
 from pathlib import Path
 
-from surfgrid.sources.legend import legend_names, load_classes
+from surfgrid.sources.legends.legend import legend_names, load_classes
 from surfgrid.sources.presets import list_presets, preset_keys
 from surfgrid.sources.spec import SourceSpec
 

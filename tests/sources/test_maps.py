@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from surfgrid.errors import InputError, RecipeError
-from surfgrid.grids.lattice import Window
+from surfgrid.georef.lattice import Window
 from surfgrid.sources.maps import open_map
 from tests.sources.writing import (
     FIELD,

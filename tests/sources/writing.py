@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import rasterio
 
-from surfgrid.sources.legend import load_classes
+from surfgrid.sources.legends.legend import load_classes
 from surfgrid.sources.opening import open_sources
 from surfgrid.sources.source import Input
 from surfgrid.sources.spec import SourceSpec

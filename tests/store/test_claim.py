@@ -7,12 +7,12 @@ from unittest.mock import Mock
 import pytest
 
 from surfgrid.errors import StoreError
-from surfgrid.pipeline import claim
-from surfgrid.pipeline.claim import OutputBusyError, claimed
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.processes import this_process
+from surfgrid.observer import Observer
+from surfgrid.processes import this_process
 from surfgrid.storage import Location
-from tests.operations.runs import contents, recipe, run_here, until
+from surfgrid.store import claim
+from surfgrid.store.claim import OutputBusyError, claimed
+from tests.cluster.runs import contents, recipe, run_here, until
 
 
 class Notes(Observer):

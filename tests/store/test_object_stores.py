@@ -8,12 +8,12 @@ import surfgrid
 from surfgrid import storage
 from surfgrid.cli import main
 from surfgrid.errors import InputError, StoreError
-from surfgrid.pipeline import claim
-from surfgrid.pipeline.claim import OutputBusyError, claimed
-from surfgrid.pipeline.observer import Observer
+from surfgrid.observer import Observer
 from surfgrid.storage import Location, guarded
-from tests.operations.runs import DATA, MID_TILE, TILE, contents, recipe, run_here, write_toml
-from tests.operations.servers import Files, proxy_to, serving
+from surfgrid.store import claim
+from surfgrid.store.claim import OutputBusyError, claimed
+from tests.cluster.runs import DATA, MID_TILE, TILE, contents, recipe, run_here, write_toml
+from tests.cluster.servers import Files, proxy_to, serving
 
 pytestmark = pytest.mark.xdist_group("s3")
 

@@ -15,19 +15,19 @@ import rasterio
 import surfgrid
 from surfgrid.cli import main
 from surfgrid.errors import InputError, RecipeError, StoreError
-from surfgrid.pipeline import output as outputs
+from surfgrid.observer import Observer
 from surfgrid.pipeline import stages
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.planning import plan_job
-from surfgrid.pipeline.running import connection, run_job
+from surfgrid.pipeline.plan.planner import plan_job
+from surfgrid.pipeline.run import connection, run_job
 from surfgrid.recipe import load_recipe
 from surfgrid.storage import Location, guarded
-from tests.operations.runs import DATA, REPOSITORY, TILE, TILES, contents, recipe, run_here
+from surfgrid.store import output as outputs
+from tests.cluster.runs import DATA, REPOSITORY, TILE, TILES, contents, recipe, run_here
 
 
 @pytest.fixture(scope="module")
 def kill():
-    command = [sys.executable, "-m", "tests.operations.killing"]
+    command = [sys.executable, "-m", "tests.cluster.killing"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen(command, **pipes, text=True, cwd=REPOSITORY) as killer:
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import zarr
 
-from surfgrid.grids.lattice import Window
-from surfgrid.pipeline.records import write_json
-from surfgrid.pipeline.shards import DamagedShardError, ShardedArray, ShardReader
+from surfgrid.georef.lattice import Window
 from surfgrid.storage import Location
+from surfgrid.store.records import write_json
+from surfgrid.store.shards import DamagedShardError, ShardedArray, ShardReader
 
 VALUES = np.random.default_rng(0).random((13, 11, 3), np.float32)
 VALUES[:4, :4] = np.nan

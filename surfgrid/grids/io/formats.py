@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from surfgrid.errors import InputError, RecipeError
-from surfgrid.grids.fst import read_fst_grid
-from surfgrid.grids.gem_settings import read_gem_settings, read_sps_settings
-from surfgrid.grids.geotiff import read_geotiff_grid
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.librmn import is_standard_file
-from surfgrid.grids.namelists import namelist_text
-from surfgrid.grids.netcdf import open_netcdf, read_netcdf_grid
-from surfgrid.grids.wrf import read_geo_em, read_namelist_wps
+from surfgrid.grids.io.fst import read_fst_grid
+from surfgrid.grids.io.gem_settings import read_gem_settings, read_sps_settings
+from surfgrid.grids.io.geotiff import read_geotiff_grid
+from surfgrid.grids.io.librmn import is_standard_file
+from surfgrid.grids.io.namelists import namelist_text
+from surfgrid.grids.io.netcdf import open_netcdf, read_netcdf_grid
+from surfgrid.grids.io.wrf import read_geo_em, read_namelist_wps
 
 Reader = tuple[Callable[..., Grid], str | None]  # and the one [grid] key that it takes
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from surfgrid.arrays import Floats
 from surfgrid.errors import suggestion
-from surfgrid.grids.frames import GEOGRAPHIC
+from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.rotation import decode_angles, from_gem_angles
+from surfgrid.georef.stored import reading, spherical_lattice
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
-from surfgrid.grids.librmn import standard_file
+from surfgrid.grids.io.librmn import standard_file
 from surfgrid.grids.limits import checked_grid
-from surfgrid.grids.rotation import decode_angles, from_gem_angles
-from surfgrid.grids.stored import reading, spherical_lattice
 
 Record = dict[str, Any]
 Tags = tuple[int, ...]

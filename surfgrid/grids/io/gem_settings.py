@@ -6,15 +6,15 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from surfgrid.grids.axis import Axis
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.gaussian import MAX_TRUNCATION, gaussian_axis
+from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.rotation import Angles, from_gem_angles
+from surfgrid.georef.stored import reading
 from surfgrid.grids.definitions import Latitude, Longitude, Rotated, Table, YinYang
-from surfgrid.grids.gaussian import MAX_TRUNCATION, gaussian_axis
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
+from surfgrid.grids.io.namelists import assignments, namelist_group, namelist_text
 from surfgrid.grids.limits import MAX_SIDE, checked_grid
-from surfgrid.grids.namelists import assignments, namelist_group, namelist_text
-from surfgrid.grids.rotation import Angles, from_gem_angles
-from surfgrid.grids.stored import reading
 from surfgrid.validation import validated
 
 # Pilot points on each side besides Grd_maxcfl, as in gem_grid_param.F90 of GEM 5.

@@ -4,13 +4,13 @@ import warnings
 from pathlib import Path
 
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.cf import frame_of_crs
-from surfgrid.grids.frames import Spherical
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.crs import frame_of_crs
+from surfgrid.georef.frames import Spherical
+from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.stored import once_round, reading
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
 from surfgrid.grids.limits import checked_grid
-from surfgrid.grids.stored import once_round, reading
 
 
 def read_geotiff_grid(path: Path) -> Grid:

@@ -11,14 +11,12 @@ import pyproj
 
 from surfgrid.arrays import Array, Floats
 from surfgrid.errors import InputError, suggestion
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.cf import frame_of_crs
-from surfgrid.grids.frames import GEOGRAPHIC, Frame, Projected, Spherical
-from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
-from surfgrid.grids.limits import check_size, checked_grid
-from surfgrid.grids.rotation import from_cf_pole
-from surfgrid.grids.stored import (
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.crs import frame_of_crs
+from surfgrid.georef.frames import GEOGRAPHIC, Frame, Projected, Spherical
+from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.rotation import from_cf_pole
+from surfgrid.georef.stored import (
     even_axis,
     latitude_axis,
     longitude_axis,
@@ -26,6 +24,8 @@ from surfgrid.grids.stored import (
     reading,
     sample_indices,
 )
+from surfgrid.grids.grid import Grid
+from surfgrid.grids.limits import check_size, checked_grid
 
 Variable = Any  # netCDF4's own, which has no usable type
 

@@ -7,17 +7,17 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from surfgrid.arrays import Floats
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.cf import frame_of_crs
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.crs import frame_of_crs
+from surfgrid.georef.frames import GEOGRAPHIC, Frame, Projected, Spherical
+from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.rotation import from_cf_pole
+from surfgrid.georef.stored import misplacement, once_round, reading, sample_indices
 from surfgrid.grids.definitions import Latitude, Longitude, Positive, Table
-from surfgrid.grids.frames import GEOGRAPHIC, Frame, Projected, Spherical
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
+from surfgrid.grids.io.namelists import namelist_group, namelist_text
+from surfgrid.grids.io.netcdf import open_netcdf, values_of
 from surfgrid.grids.limits import MAX_SIDE, check_size, checked_grid
-from surfgrid.grids.namelists import namelist_group, namelist_text
-from surfgrid.grids.netcdf import open_netcdf, values_of
-from surfgrid.grids.rotation import from_cf_pole
-from surfgrid.grids.stored import misplacement, once_round, reading, sample_indices
 from surfgrid.validation import validated
 
 WRF_RADIUS = 6_370_000

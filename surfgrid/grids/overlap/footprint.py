@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.outlines import Outlines
-from surfgrid.grids.plane import plane_of
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.overlap.outlines import Outlines
+from surfgrid.grids.overlap.plane import plane_of
 from surfgrid.kernels import pieces, scan
 from surfgrid.kernels.lanes import WIDTH
 from surfgrid.kernels.sums import Strips

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.plane import PixelPlane, plane_of
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.overlap.plane import PixelPlane, plane_of
 from surfgrid.kernels import rings
 
 TOLERANCE = 1e-4

@@ -3,15 +3,14 @@
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import METRES_PER_DEGREE, distance
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.outlines import Outlines
-from surfgrid.grids.plane import PixelPlane
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import METRES_PER_DEGREE, distance
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.overlap.outlines import Outlines
+from surfgrid.grids.overlap.plane import PixelPlane
+from surfgrid.grids.overlap.shapes import Pieces, Shapes, bounds_of, members_of
 from surfgrid.kernels import polygons
 from surfgrid.kernels.pieces import ring_areas
-from surfgrid.schemes.needs import Pieces
-from surfgrid.sources.features import Shapes, bounds_of, members_of
 
 _SAMPLES = 33
 _MOST_VERTICES = 40

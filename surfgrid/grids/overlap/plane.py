@@ -6,14 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfgrid.arrays import Floats, Mask
-from surfgrid.grids.frames import (
-    EARTH_RADIUS,
-    Frame,
-    Projected,
-    Spherical,
-    distance,
-)
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.frames import EARTH_RADIUS, Frame, Projected, Spherical, distance
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.kernels.sphere import turned_vectors
 
 

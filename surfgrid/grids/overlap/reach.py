@@ -3,8 +3,8 @@
 import numpy as np
 
 from surfgrid.arrays import Floats, Mask
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.lattice import Lattice
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.lattice import Lattice
 
 _PATCHES = 180
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.grids.footprint import Overlap
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.outlines import Tracer
-from surfgrid.grids.plane import plane_of
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.overlap.footprint import Overlap
+from surfgrid.grids.overlap.outlines import Tracer
+from surfgrid.grids.overlap.plane import plane_of
 from surfgrid.kernels.histogram import add_pixel_areas, add_to_bins
-from surfgrid.pipeline.aggregate import TileInputs
-from surfgrid.pipeline.job import Job, Tile, Tiling
-from surfgrid.pipeline.pixels import sample_stack
-from surfgrid.schemes.needs import Histogram, finer_first
+from surfgrid.pipeline.aggregate.pixels import sample_stack
+from surfgrid.pipeline.aggregate.tile import TileInputs
+from surfgrid.pipeline.plan.plan import Job, Tile, Tiling
+from surfgrid.schemes.means import Histogram, finer_first
 
 _MOST_CELLS, _MOST_PIXELS = 192, 6000
 """Along the side of a tile."""

@@ -7,13 +7,13 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.errors import InputError
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.kernels.lookup import look_up, unmix
-from surfgrid.pipeline.ingest import unknown_codes_error
-from surfgrid.pipeline.pixels import SourceReader
-from surfgrid.pipeline.zones import Profile, Zones
-from surfgrid.schemes.needs import ClassPixels
-from surfgrid.sources.legend import LandClasses
+from surfgrid.pipeline.aggregate.pixels import SourceReader
+from surfgrid.pipeline.aggregate.zones import Profile, Zones
+from surfgrid.pipeline.ingest.rasters import unknown_codes_error
+from surfgrid.schemes.means import ClassPixels
+from surfgrid.sources.legends.legend import LandClasses
 
 NO_DATA, UNKNOWN = 0, 255
 Shares = tuple[float, ...]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.grids.lattice import Lattice
+from surfgrid.georef.lattice import Lattice
 from surfgrid.schemes.small_scales import SEPARATION_SCALE
 
 SUMS = ("squares", "angle", "level", "level_squares", "level_angle")

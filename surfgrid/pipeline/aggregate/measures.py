@@ -7,17 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
-from surfgrid.grids.frames import GEOGRAPHIC, Frame
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.outlines import Outlines
-from surfgrid.grids.plane import PixelPlane
+from surfgrid.georef.frames import GEOGRAPHIC, Frame
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.overlap import pieces as placing
+from surfgrid.grids.overlap.outlines import Outlines
+from surfgrid.grids.overlap.plane import PixelPlane
+from surfgrid.grids.overlap.shapes import Pieces, Shapes, metres_per_degree, overlaps
 from surfgrid.kernels.polygons import share_out_segments
-from surfgrid.pipeline.job import Job, LevelPlan
-from surfgrid.pipeline.overlay import Trace
-from surfgrid.pipeline.vectors import placing
-from surfgrid.pipeline.vectors.index import IndexReader, overlaps
-from surfgrid.schemes.needs import Measure, Pieces
-from surfgrid.sources.features import Features, Shapes, metres_per_degree
+from surfgrid.pipeline.aggregate.overlay import Trace
+from surfgrid.pipeline.plan.plan import Job, LevelPlan
+from surfgrid.schemes.means import Measure
+from surfgrid.sources.vectors.features import Features
+from surfgrid.store.feature_index import IndexReader
 
 _MOST_POINTS = 150_000
 _SMALLEST_SITE = 4000.0

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
-from surfgrid.grids.footprint import Bilinear, Footprint, Overlap
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.outlines import Outlines, trace_outlines
-from surfgrid.grids.plane import PixelPlane, plane_of
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.overlap.footprint import Bilinear, Footprint, Overlap
+from surfgrid.grids.overlap.outlines import Outlines, trace_outlines
+from surfgrid.grids.overlap.plane import PixelPlane, plane_of
 from surfgrid.kernels.sums import Strips, add_weights, mark_pixels, reweighted
 
 NEGLIGIBLE = 1e-7

@@ -9,11 +9,11 @@ import numpy as np
 
 from surfgrid.arrays import Array, Integers, Mask
 from surfgrid.errors import StoreError
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.pipeline.cache import CachedSource
-from surfgrid.pipeline.freshness import ingest_unchanged
-from surfgrid.pipeline.shards import DamagedShardError, Index, ShardReader
-from surfgrid.schemes.needs import Pixels
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.pipeline.ingest.changed_files import ingest_unchanged
+from surfgrid.schemes.means import Pixels
+from surfgrid.store.cache import CachedSource
+from surfgrid.store.shards import DamagedShardError, Index, ShardReader
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers
-from surfgrid.grids.lattice import Window
+from surfgrid.georef.lattice import Window
 from surfgrid.kernels import sums as kernels
 from surfgrid.kernels.lookup import unpacked
-from surfgrid.pipeline.overlay import NEGLIGIBLE, Adder, Layout, Sums
-from surfgrid.schemes.needs import Pixels
+from surfgrid.pipeline.aggregate.overlay import NEGLIGIBLE, Adder, Layout, Sums
+from surfgrid.schemes.means import Pixels
 
 
 class ClassSums(Sums):

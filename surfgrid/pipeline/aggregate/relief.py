@@ -5,17 +5,17 @@ from collections.abc import Callable
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers
-from surfgrid.grids.frames import Projected, distance
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.frames import Projected, distance
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.kernels import sums as kernels
 from surfgrid.kernels.high_pass import high_passed
 from surfgrid.kernels.slopes import level_pixels, pixel_slopes, slope_angles, unpacked_heights
 from surfgrid.kernels.sums import Strips
-from surfgrid.pipeline import land_relief
-from surfgrid.pipeline.land_relief import Box, over_land, reach_of
-from surfgrid.pipeline.overlay import NEGLIGIBLE, Adder, Layout, Sums, is_coarser
-from surfgrid.pipeline.pixels import SourceReader
-from surfgrid.pipeline.reductions import finished_moments, merge_moments
+from surfgrid.pipeline.aggregate import land_relief
+from surfgrid.pipeline.aggregate.land_relief import Box, over_land, reach_of
+from surfgrid.pipeline.aggregate.overlay import NEGLIGIBLE, Adder, Layout, Sums, is_coarser
+from surfgrid.pipeline.aggregate.pixels import SourceReader
+from surfgrid.pipeline.aggregate.reductions import finished_moments, merge_moments
 from surfgrid.schemes.small_scales import small_scale_variance
 
 CHANNELS = (

@@ -8,21 +8,29 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.grids.outlines import Tracer
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.overlap.outlines import Tracer
 from surfgrid.kernels.climatology import FILLED, NO_DATA
 from surfgrid.kernels.maps import known_as_float32
-from surfgrid.pipeline import job as jobs
-from surfgrid.pipeline.job import Job, Tile
-from surfgrid.pipeline.land_cover import LandCover
-from surfgrid.pipeline.land_relief import Box
-from surfgrid.pipeline.overlay import NEGLIGIBLE, Layout, Stack, Sums, Trace, is_coarser, overlay
-from surfgrid.pipeline.pixels import SourceReader, sample_stack
-from surfgrid.pipeline.reductions import ClassSums, MeanByClassSums, MeanSums
-from surfgrid.pipeline.relief import CHANNELS, ReliefSums, pixel_sizes, with_sea_at_zero
-from surfgrid.pipeline.shards import Index
-from surfgrid.pipeline.vectors.measuring import measure_tile
-from surfgrid.schemes.needs import ClassPixels, Mean, Pixels
+from surfgrid.pipeline.aggregate.land_cover import LandCover
+from surfgrid.pipeline.aggregate.land_relief import Box
+from surfgrid.pipeline.aggregate.measures import measure_tile
+from surfgrid.pipeline.aggregate.overlay import (
+    NEGLIGIBLE,
+    Layout,
+    Stack,
+    Sums,
+    Trace,
+    is_coarser,
+    overlay,
+)
+from surfgrid.pipeline.aggregate.pixels import SourceReader, sample_stack
+from surfgrid.pipeline.aggregate.reductions import ClassSums, MeanByClassSums, MeanSums
+from surfgrid.pipeline.aggregate.relief import CHANNELS, ReliefSums, pixel_sizes, with_sea_at_zero
+from surfgrid.pipeline.plan import plan as jobs
+from surfgrid.pipeline.plan.plan import Job, Tile
+from surfgrid.schemes.means import ClassPixels, Mean, Pixels
+from surfgrid.store.shards import Index
 
 
 def aggregate_tile(job: Job, level: int, tile: Tile) -> tuple[int, dict[str, int]]:

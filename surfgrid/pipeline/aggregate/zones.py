@@ -8,8 +8,8 @@ import numpy as np
 
 from surfgrid.arrays import Floats, Integers
 from surfgrid.errors import InputError
-from surfgrid.grids.frames import GEOGRAPHIC
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.kernels.latitudes import between_knots, look_up_by_zone
 from surfgrid.kernels.sums import Blends
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
 from surfgrid.errors import StoreError
-from surfgrid.grids.frames import EARTH_RADIUS, unit_vector
-from surfgrid.grids.lattice import Window
+from surfgrid.georef.frames import EARTH_RADIUS, unit_vector
+from surfgrid.georef.lattice import Window
 from surfgrid.kernels.neighbours import nearest_donors
-from surfgrid.pipeline import job as jobs
-from surfgrid.pipeline.job import Job, Tile
-from surfgrid.pipeline.shards import DamagedShardError, Index, ShardReader
+from surfgrid.pipeline.plan import plan as jobs
+from surfgrid.pipeline.plan.plan import Job, Tile
+from surfgrid.store.shards import DamagedShardError, Index, ShardReader
 
 IN_TIME, FROM_NEIGHBOUR = 1, 2
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.kernels.neighbours import interpolate
-from surfgrid.pipeline import job as jobs
-from surfgrid.pipeline.fill import FROM_NEIGHBOUR, IN_TIME, Filled, StoredMeans
-from surfgrid.pipeline.job import Job
-from surfgrid.pipeline.relief import CHANNELS, OF_LAND, with_flat_sea
+from surfgrid.pipeline.aggregate.relief import CHANNELS, OF_LAND, with_flat_sea
+from surfgrid.pipeline.derive.fill import FROM_NEIGHBOUR, IN_TIME, Filled, StoredMeans
+from surfgrid.pipeline.plan import plan as jobs
+from surfgrid.pipeline.plan.plan import Job
 from surfgrid.schemes.cells import Cells, Relief
-from surfgrid.schemes.needs import Mean, Measure
+from surfgrid.schemes.means import Mean, Measure
 from surfgrid.schemes.smoothing import without_two_delta_waves
-from surfgrid.sources.legend import LandClasses
+from surfgrid.sources.legends.legend import LandClasses
 
 
 class _OnDemand(Mapping[str, Floats]):

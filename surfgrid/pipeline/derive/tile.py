@@ -7,12 +7,12 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers
 from surfgrid.kernels.maps import scatter
-from surfgrid.pipeline.interpolation import TileCells
-from surfgrid.pipeline.job import Job, Tile, Tiling
-from surfgrid.pipeline.layout import tiled_arrays
-from surfgrid.pipeline.records import write_json
-from surfgrid.pipeline.shards import Index, ShardedArray
+from surfgrid.pipeline.derive.interpolation import TileCells
+from surfgrid.pipeline.plan.plan import Job, Tile, Tiling
 from surfgrid.schemes.cells import Cells
+from surfgrid.store.layout import tiled_arrays
+from surfgrid.store.records import write_json
+from surfgrid.store.shards import Index, ShardedArray
 
 # Small enough for a batch's seasonal temporaries to stay in the processor's cache.
 _LAND_BATCH = 2000

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from surfgrid.errors import InputError
-from surfgrid.grids.lattice import Window
-from surfgrid.pipeline.cache import CachedSource
-from surfgrid.pipeline.ingest import ingest_shard
-from surfgrid.pipeline.shards import Index
-from surfgrid.sources.files import FOLDER, File, find_files, local_file
-from surfgrid.sources.mends import unmended
-from surfgrid.sources.mosaic import Mosaic
+from surfgrid.georef.lattice import Window
+from surfgrid.pipeline.ingest.rasters import ingest_shard
+from surfgrid.sources.files.paths import FOLDER, File, find_files, local_file
+from surfgrid.sources.raster.mends import unmended
+from surfgrid.sources.raster.mosaic import Mosaic
 from surfgrid.sources.vectors.files import names_vectors
 from surfgrid.storage import Location, guarded
+from surfgrid.store.cache import CachedSource
+from surfgrid.store.shards import Index
 
 if TYPE_CHECKING:
-    from surfgrid.pipeline.job import Job
+    from surfgrid.pipeline.plan.plan import Job
 
 _SECOND = 10**9
 

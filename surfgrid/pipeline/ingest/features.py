@@ -13,10 +13,10 @@ import numpy as np
 
 from surfgrid.arrays import Floats, Integers
 from surfgrid.errors import InputError, StoreError
-from surfgrid.pipeline.vectors.index import PAGE_COLUMNS, FeatureIndex, checksum, encode_page
 from surfgrid.sources.vectors.layers import library
 from surfgrid.sources.vectors.repair import shapes_of
 from surfgrid.sources.vectors.source import VectorSource
+from surfgrid.store.feature_index import PAGE_COLUMNS, FeatureIndex, checksum, encode_page
 from surfgrid.version import __version__
 
 COUNTS = ("read", "kept", "repaired", "skipped", "duplicates", "unusable values")

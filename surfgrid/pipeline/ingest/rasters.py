@@ -8,13 +8,13 @@ import numpy as np
 
 from surfgrid.arrays import Array, Integers, in_memory_order
 from surfgrid.errors import InputError
-from surfgrid.grids.lattice import Window
+from surfgrid.georef.lattice import Window
 from surfgrid.kernels import climatology
 from surfgrid.kernels.lookup import mark_codes
-from surfgrid.pipeline.cache import NO_CODE, CachedSource, clips_in_place
-from surfgrid.pipeline.shards import Index
 from surfgrid.seasons import PERIOD_DAYS
 from surfgrid.sources.source import Slot, Source
+from surfgrid.store.cache import NO_CODE, CachedSource, clips_in_place
+from surfgrid.store.shards import Index
 
 LOWEST_LAND = -500.0
 _CHUNKS_AT_ONCE = 4

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from surfgrid.pipeline.cache import CachedSource
-from surfgrid.pipeline.demand import shards_needed
-from surfgrid.pipeline.job import Job
-from surfgrid.pipeline.output import state_of
-from surfgrid.pipeline.planning import coverage, values_per_cell, warnings_of
-from surfgrid.pipeline.vectors.telling import describe_index
+from surfgrid.pipeline.plan.plan import Job
+from surfgrid.pipeline.plan.planner import coverage, values_per_cell, warnings_of
+from surfgrid.pipeline.plan.shards import shards_needed
+from surfgrid.pipeline.plan.warnings import describe_index
+from surfgrid.store.cache import CachedSource
+from surfgrid.store.output import state_of
 
 _IDLE_WORKER_BYTES = 550 * 2**20
 """Its libraries, and the freed memory that it keeps for the next task."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from surfgrid.pipeline.job import Job
+from surfgrid.pipeline.plan.plan import Job
 from surfgrid.schemes.revision import FIRST_REVISION, SCIENCE_REVISION
 from surfgrid.schemes.scheme import Options
 

@@ -6,19 +6,19 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.grids.coarse import Coarsening
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.pipeline import relief
-from surfgrid.pipeline.cache import CachedSource
-from surfgrid.pipeline.shards import ShardedArray
-from surfgrid.pipeline.vectors.index import FeatureIndex
+from surfgrid.pipeline.aggregate import relief
 from surfgrid.recipe import Recipe
-from surfgrid.schemes.needs import Level, Mean, Measure
+from surfgrid.schemes.means import Level, Mean, Measure
 from surfgrid.schemes.scheme import Scheme
 from surfgrid.sources.subdomains import Subdomains
 from surfgrid.sources.vectors.source import VectorSource
 from surfgrid.storage import Location
+from surfgrid.store.cache import CachedSource
+from surfgrid.store.feature_index import FeatureIndex
+from surfgrid.store.shards import ShardedArray
 
 WORK = "_work"
 CLASSES, RELIEF, STATUS = "class_fraction", "relief", "status"

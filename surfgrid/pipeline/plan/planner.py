@@ -9,22 +9,19 @@ import numpy as np
 from surfgrid.arrays import Floats, Mask
 from surfgrid.errors import InputError, RecipeError
 from surfgrid.grids.grid import Grid
-from surfgrid.pipeline.cache import CachedSource, days_of
-from surfgrid.pipeline.identity import job_fingerprint
-from surfgrid.pipeline.job import Job, LevelPlan
 from surfgrid.pipeline.notices import mend_notices
-from surfgrid.pipeline.sizing import (
+from surfgrid.pipeline.plan.fingerprint import job_fingerprint
+from surfgrid.pipeline.plan.plan import Job, LevelPlan
+from surfgrid.pipeline.plan.sizing import (
     Inputs,
     even_side,
     fill_radius_of,
     plan_level,
     side_within_memory,
 )
-from surfgrid.pipeline.vectors.cover_raster import as_raster
-from surfgrid.pipeline.vectors.index import FeatureIndex
-from surfgrid.pipeline.vectors.telling import planning_warnings
+from surfgrid.pipeline.plan.warnings import planning_warnings
 from surfgrid.recipe import Recipe
-from surfgrid.schemes.needs import InputFacts
+from surfgrid.schemes.means import InputFacts
 from surfgrid.schemes.scheme import Scheme
 from surfgrid.sources.opening import open_sources
 from surfgrid.sources.sea_mask import default_sea_mask
@@ -32,6 +29,9 @@ from surfgrid.sources.source import Source
 from surfgrid.sources.subdomains import Subdomains, open_subdomains
 from surfgrid.sources.vectors.files import names_vectors
 from surfgrid.sources.vectors.source import open_vectors
+from surfgrid.store.cache import CachedSource, days_of
+from surfgrid.store.feature_index import FeatureIndex
+from surfgrid.store.polygon_raster import as_raster
 
 MOST_TILES = 5_000_000
 

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from surfgrid.arrays import Mask
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.lattice import Lattice
-from surfgrid.grids.reach import blocks_in_reach
-from surfgrid.pipeline.cache import CachedSource
-from surfgrid.pipeline.job import Job
-from surfgrid.pipeline.land_relief import Box
-from surfgrid.pipeline.relief import WIDEST_STRIDE
-from surfgrid.pipeline.shards import Index
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.lattice import Lattice
+from surfgrid.grids.overlap.reach import blocks_in_reach
+from surfgrid.pipeline.aggregate.land_relief import Box
+from surfgrid.pipeline.aggregate.relief import WIDEST_STRIDE
+from surfgrid.pipeline.plan.plan import Job
+from surfgrid.store.cache import CachedSource
+from surfgrid.store.shards import Index
 
 
 def shards_needed(job: Job, source: CachedSource) -> list[Index]:

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from surfgrid.errors import RecipeError
+from surfgrid.georef.lattice import Lattice
 from surfgrid.grids.coarse import Coarsening
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
-from surfgrid.pipeline.cache import CachedSource
-from surfgrid.pipeline.job import MEANS_CHUNK, LevelPlan, channels_of
-from surfgrid.schemes.needs import Level, Measure
+from surfgrid.pipeline.plan.plan import MEANS_CHUNK, LevelPlan, channels_of
+from surfgrid.schemes.means import Level, Measure
 from surfgrid.schemes.scheme import Scheme
+from surfgrid.store.cache import CachedSource
 
 Inputs = Mapping[str, tuple[CachedSource, ...]]
 FILL_CELLS = 8

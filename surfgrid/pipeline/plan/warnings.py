@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.grids.axis import Axis
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.lattice import Lattice
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
-from surfgrid.pipeline.job import Job
-from surfgrid.pipeline.vectors.index import FeatureIndex, IndexReader, overlaps
-from surfgrid.pipeline.vectors.indexing import COUNTS
-from surfgrid.pipeline.vectors.placing import box_around, place
-from surfgrid.sources.files import File
+from surfgrid.grids.overlap.pieces import box_around, place
+from surfgrid.grids.overlap.shapes import overlaps
+from surfgrid.pipeline.ingest.features import COUNTS
+from surfgrid.pipeline.plan.plan import Job
+from surfgrid.sources.files.paths import File
 from surfgrid.sources.vectors.source import VectorLayer
+from surfgrid.store.feature_index import FeatureIndex, IndexReader
 
 
 def may_reach(layer: VectorLayer, grid: Grid) -> bool:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from surfgrid.errors import RecipeError
 from surfgrid.grids.grid import PANEL_NAMES
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.result import Result, StoreLike
+from surfgrid.observer import Observer
 from surfgrid.products.export import fst, geotiff, netcdf
 from surfgrid.products.export.replacement import replacing
 from surfgrid.products.export.selection import Selection, chosen_fields, parse_date
 from surfgrid.storage import Location
+from surfgrid.store.result import Result, StoreLike
 
 _FORMATS = {
     ".nc": netcdf,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surfgrid.errors import RecipeError
-from surfgrid.grids.librmn import TEB_ETIKET
+from surfgrid.grids.io.librmn import TEB_ETIKET
 from surfgrid.products.export.fst_conversions import CONVERSIONS, Maps
 from surfgrid.products.export.fst_grid import describe_grid
 from surfgrid.products.export.fst_process import Record, write_records

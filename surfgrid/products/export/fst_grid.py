@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.grids.frames import Spherical, lonlat_of
+from surfgrid.georef.frames import Spherical, lonlat_of
+from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.rotation import as_gem_names_yang, encode_angles, from_gem_angles
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
-from surfgrid.grids.rotation import as_gem_names_yang, encode_angles, from_gem_angles
 from surfgrid.products.export.fst_process import Record
 from surfgrid.products.export.turning import turned
 

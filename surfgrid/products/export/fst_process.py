@@ -18,7 +18,7 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import import_extra
-from surfgrid.grids.librmn import standard_file
+from surfgrid.grids.io.librmn import standard_file
 
 _UNSIGNED, _IEEE = 2, 5  # datyp
 _ARBITRARY = 3  # the kind of level

@@ -4,10 +4,10 @@ import functools
 from pathlib import Path
 from typing import NamedTuple
 
-from surfgrid.pipeline.result import Result
 from surfgrid.products.export.fst_conversions import CONVERSIONS
 from surfgrid.products.export.selection import Selection
 from surfgrid.schemes.fields import Field
+from surfgrid.store.result import Result
 from surfgrid.text import read_table
 
 

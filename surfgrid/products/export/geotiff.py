@@ -11,9 +11,9 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import RecipeError
-from surfgrid.grids.cf import grid_mapping_attrs
-from surfgrid.grids.frames import GEOGRAPHIC, Projected
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.crs import grid_mapping_attrs
+from surfgrid.georef.frames import GEOGRAPHIC, Projected
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.products.export.provenance import provenance
 from surfgrid.products.export.selection import Plane, Selection
 from surfgrid.products.export.turning import turned

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Array, Floats
-from surfgrid.grids.cf import axis_attrs, grid_mapping_attrs
-from surfgrid.grids.frames import GEOGRAPHIC
-from surfgrid.pipeline.layout import TRUE_COORDINATES
+from surfgrid.georef.crs import axis_attrs, grid_mapping_attrs
+from surfgrid.georef.frames import GEOGRAPHIC
 from surfgrid.products.export.provenance import provenance
 from surfgrid.products.export.selection import NOMINAL_YEAR, Selection
 from surfgrid.schemes.fields import Field
+from surfgrid.store.layout import TRUE_COORDINATES
 
 _AREA = "cell_area"
 _SMALLEST_CHUNK_SIDE = 256

@@ -11,11 +11,11 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import RecipeError
-from surfgrid.grids.lattice import Window
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.result import Result
+from surfgrid.georef.lattice import Window
+from surfgrid.observer import Observer
 from surfgrid.schemes.fields import Field
 from surfgrid.seasons import DAYS_IN_YEAR, day_of_year
+from surfgrid.store.result import Result
 
 NOMINAL_YEAR = 2001
 """Formats that need a year for a climatology get this one, which has 365 days."""

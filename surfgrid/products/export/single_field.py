@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from surfgrid.errors import RecipeError
+from surfgrid.georef.lattice import Lattice
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
 from surfgrid.products.export import geotiff
 from surfgrid.products.export.replacement import replacing
 from surfgrid.version import __version__

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from surfgrid.grids.frames import Spherical
-from surfgrid.grids.rotation import from_matrix
+from surfgrid.georef.frames import Spherical
+from surfgrid.georef.rotation import from_matrix
 
 
 def turned(frame: Spherical, degrees: float) -> Spherical:

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import GEOGRAPHIC, Frame, Projected
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import GEOGRAPHIC, Frame, Projected
+from surfgrid.georef.lattice import Lattice
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.lattice import Lattice
-from surfgrid.pipeline.result import Result
-from surfgrid.pipeline.shards import ShardReader
 from surfgrid.products.cells import OUTSIDE, find_cells
+from surfgrid.store.result import Result
+from surfgrid.store.shards import ShardReader
 
 WORLD = Projected("+proj=robin +datum=WGS84")
 _WORLD_HALF_SIZE = (17_005_833.0, 8_625_154.0)

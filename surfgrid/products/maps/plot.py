@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from surfgrid.errors import RecipeError, suggestion
-from surfgrid.pipeline.result import Result
 from surfgrid.products.dimensions import choose_steps, dimensions_of
 from surfgrid.products.maps.canvas import Canvas, pixels_for
 from surfgrid.products.maps.figures import Panel, draw_panels, save_figure
 from surfgrid.products.maps.layers import flag_series, shown_step
 from surfgrid.products.saving import PICTURE_SUFFIXES, check_suffix
 from surfgrid.schemes.fields import Field
+from surfgrid.store.result import Result
 
 
 def draw_field(

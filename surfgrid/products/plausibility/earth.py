@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Mask
-from surfgrid.grids.frames import METRES_PER_DEGREE
+from surfgrid.georef.frames import METRES_PER_DEGREE
 from surfgrid.sources.maps import open_map
 from surfgrid.sources.sea_mask import BUNDLED_DATA
 from surfgrid.text import read_table

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Mask
-from surfgrid.grids.frames import EARTH_RADIUS
-from surfgrid.grids.lattice import Window
-from surfgrid.pipeline.result import Result
+from surfgrid.georef.frames import EARTH_RADIUS
+from surfgrid.georef.lattice import Window
 from surfgrid.products.cells import area_weights
 from surfgrid.products.plausibility import earth
 from surfgrid.products.plausibility.earth import Region
+from surfgrid.store.result import Result
 
 ANTARCTICA = 13.87e12
 """m², with its ice shelves."""

@@ -8,17 +8,17 @@ from pathlib import Path
 import jinja2
 
 from surfgrid.errors import RecipeError
-from surfgrid.pipeline.result import Result
 from surfgrid.products.check import KINDS, Verdict, check_store
 from surfgrid.products.dimensions import dimensions_of
 from surfgrid.products.flags import flag_meaning
 from surfgrid.products.maps.canvas import Canvas, pixels_for
 from surfgrid.products.maps.figures import overlay_png
 from surfgrid.products.maps.lines import coast_source
-from surfgrid.products.overview import overview_fields
+from surfgrid.products.maps.overview import overview_fields
 from surfgrid.products.report.atlas import make_plates, png_address
 from surfgrid.products.report.curves import band_means, chart_of
 from surfgrid.products.saving import check_suffix, save
+from surfgrid.store.result import Result
 from surfgrid.validation import lower_keys
 
 _FOLDER = Path(__file__).parent

@@ -8,7 +8,7 @@ import numpy as np
 from surfgrid.arrays import Floats
 from surfgrid.schemes.blending import drag, roughness_of_drag
 from surfgrid.schemes.tables import Table, TableFormat
-from surfgrid.sources.legend import load_classes
+from surfgrid.sources.legends.legend import load_classes
 
 OLSON = load_classes("olson1983")
 

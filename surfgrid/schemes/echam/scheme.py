@@ -24,7 +24,7 @@ from surfgrid.schemes.gem.form_drag import FormDrag, Method
 from surfgrid.schemes.gem.inputs import CLAY, SAND, SOIL_WETNESS
 from surfgrid.schemes.gem.parameters import SOIL_TABLE
 from surfgrid.schemes.gem.soil import SOIL_MEANS, Soil
-from surfgrid.schemes.needs import InputFacts, Level, Mean
+from surfgrid.schemes.means import InputFacts, Level, Mean
 from surfgrid.schemes.scheme import Options, Scheme
 from surfgrid.schemes.tables import Table
 from surfgrid.sources.source import Input

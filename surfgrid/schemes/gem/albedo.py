@@ -10,7 +10,7 @@ from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.cover import Cover, Members
 from surfgrid.schemes.gem.parameters import ICE, LEAFY
 from surfgrid.schemes.gem.sky_albedo import black_sky_albedo, white_sky_albedo
-from surfgrid.schemes.needs import Mean
+from surfgrid.schemes.means import Mean
 from surfgrid.schemes.tables import Table
 from surfgrid.seasons import PERIOD_DAYS
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from surfgrid.arrays import Floats
+from surfgrid.grids.overlap.shapes import displacements
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.gem.inputs import DEFAULT_DRAINAGE_DENSITY
-from surfgrid.schemes.needs import Measure, Site
-from surfgrid.sources.features import displacements
+from surfgrid.schemes.means import Measure, Site
 
 LEAST_LAND = 0.05
 LEAST_DENSITY = 1e-8

@@ -6,7 +6,7 @@ from surfgrid.arrays import Floats
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.gem.inputs import DEFAULT_LAKE_DEPTH
 from surfgrid.schemes.gem.parameters import LAKE, RPN, SEA
-from surfgrid.schemes.needs import ClassPixels, Mean, Pixels
+from surfgrid.schemes.means import ClassPixels, Mean, Pixels
 
 
 def where_there_is_a_lake(depth: Pixels, cover: ClassPixels) -> Floats:

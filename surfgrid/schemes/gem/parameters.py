@@ -5,7 +5,7 @@ from pathlib import Path
 
 from surfgrid.kernels.albedo import GROUND_LIMITS, VEGETATION_LIMITS
 from surfgrid.schemes.tables import TableFormat
-from surfgrid.sources.legend import load_classes
+from surfgrid.sources.legends.legend import load_classes
 
 FOLDER = Path(__file__).parent
 

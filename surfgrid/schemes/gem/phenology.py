@@ -9,7 +9,7 @@ from surfgrid.kernels.greenness import PERIODS, stretch_to_range
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.cover import Cover, Members
 from surfgrid.schemes.gem.parameters import MONTHS, RPN
-from surfgrid.schemes.needs import Mean, Pixels
+from surfgrid.schemes.means import Mean, Pixels
 from surfgrid.schemes.tables import Table
 from surfgrid.seasons import PERIOD_DAYS
 

@@ -31,7 +31,7 @@ from surfgrid.schemes.gem.make_up import WIDE_COVER, wide_cover, with_make_up
 from surfgrid.schemes.gem.parameters import ICE, LAKE, RPN, SEA, URBAN
 from surfgrid.schemes.gem.phenology import GREENNESS, Phenology, monthly_series
 from surfgrid.schemes.gem.soil import SOIL_MEANS, SOIL_MOISTURE, Soil
-from surfgrid.schemes.needs import InputFacts, Level, Mean, Measure
+from surfgrid.schemes.means import InputFacts, Level, Mean, Measure
 from surfgrid.schemes.scheme import Options, Scheme
 from surfgrid.schemes.tables import Table
 from surfgrid.sources.source import Input

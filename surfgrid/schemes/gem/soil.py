@@ -7,7 +7,7 @@ import numpy as np
 from surfgrid.arrays import Floats
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.gem.inputs import DEFAULT_CLAY, DEFAULT_SAND, DEFAULT_SOIL_WETNESS
-from surfgrid.schemes.needs import Mean, Pixels
+from surfgrid.schemes.means import Mean, Pixels
 from surfgrid.schemes.tables import Table
 from surfgrid.seasons import PERIOD_DAYS
 

@@ -6,20 +6,21 @@ import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
 from surfgrid.errors import import_extra
-from surfgrid.kernels.walls import CONTACT, exposed_walls
-from surfgrid.schemes.gem.parameters import RPN
-from surfgrid.schemes.gem_surf.inputs import WIDEST_ROAD
-from surfgrid.schemes.gem_surf.parameters import FIRST_ROAD, URBAN_CLASSES, classes_of_types
-from surfgrid.schemes.needs import Measure, Pieces, Site
-from surfgrid.schemes.tables import Table
-from surfgrid.sources.features import (
+from surfgrid.grids.overlap.shapes import (
     LONGEST_EDGE,
-    Features,
+    Pieces,
     Shapes,
     bounds_of,
     displacements,
     metres_per_degree,
 )
+from surfgrid.kernels.walls import CONTACT, exposed_walls
+from surfgrid.schemes.gem.parameters import RPN
+from surfgrid.schemes.gem_surf.inputs import WIDEST_ROAD
+from surfgrid.schemes.gem_surf.parameters import FIRST_ROAD, URBAN_CLASSES, classes_of_types
+from surfgrid.schemes.means import Measure, Site
+from surfgrid.schemes.tables import Table
+from surfgrid.sources.vectors.features import Features
 
 NAME = "footprints"
 LOWEST_BUILDING = 4.5

@@ -11,7 +11,7 @@ from surfgrid.schemes.gem.parameters import HIGH, LEAFY, RPN
 from surfgrid.schemes.gem.phenology import Phenology
 from surfgrid.schemes.gem_surf.inputs import LAI_ECOTYPES
 from surfgrid.schemes.gem_surf.parameters import FOLDER
-from surfgrid.schemes.needs import Mean, Pixels
+from surfgrid.schemes.means import Mean, Pixels
 from surfgrid.seasons import PERIOD_DAYS
 from surfgrid.text import read_table
 

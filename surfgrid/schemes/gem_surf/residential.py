@@ -3,12 +3,12 @@
 import numpy as np
 
 from surfgrid.arrays import Floats
+from surfgrid.grids.overlap.shapes import Shapes, metres_per_degree
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.cover import ratio
 from surfgrid.schemes.gem_surf.parameters import BUILT_UP
-from surfgrid.schemes.needs import Mean, Measure, Site
+from surfgrid.schemes.means import Mean, Measure, Site
 from surfgrid.schemes.tables import Table
-from surfgrid.sources.features import Shapes, metres_per_degree
 
 BUILDING, PAVED, VOLUME, DENSE = range(4)
 """Per unit of built-up land: roofs, pavement, their height × roofs, and the dense class's share."""

@@ -27,7 +27,7 @@ from surfgrid.schemes.gem_surf.consistency import consistent_fractions
 from surfgrid.schemes.gem_surf.fields import FIELDS, IDENTITIES, LAYER_COORDINATE
 from surfgrid.schemes.gem_surf.footprints import Footprints
 from surfgrid.schemes.gem_surf.subdomains import GIVEN
-from surfgrid.schemes.needs import InputFacts, Level, Mean
+from surfgrid.schemes.means import InputFacts, Level, Mean
 from surfgrid.schemes.tables import Table
 
 OWN_INPUTS = (inputs.BUILDINGS, inputs.ROADS, inputs.POPULATION, inputs.URBANX, inputs.LAI_ECOTYPES)

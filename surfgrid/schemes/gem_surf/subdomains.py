@@ -5,7 +5,7 @@ import numpy as np
 from surfgrid.arrays import Floats
 from surfgrid.schemes.gem_surf.inputs import URBANX
 from surfgrid.schemes.gem_surf.parameters import MATERIALS
-from surfgrid.schemes.needs import Measure, Site
+from surfgrid.schemes.means import Measure, Site
 
 _STOPS = 1 + np.cumsum([field.levels for field in URBANX.fields])
 CHANNELS = {

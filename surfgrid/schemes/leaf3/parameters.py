@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from surfgrid.schemes.tables import TableFormat
-from surfgrid.sources.legend import load_classes
+from surfgrid.sources.legends.legend import load_classes
 
 LEAF3 = load_classes("leaf3")
 

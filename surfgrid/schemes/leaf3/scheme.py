@@ -23,7 +23,7 @@ from surfgrid.schemes.leaf3.fields import FIELDS, IDENTITIES
 from surfgrid.schemes.leaf3.parameters import CLASS_TABLE, LEAF3, LEAST_TAI, RPN_CLASSES
 from surfgrid.schemes.leaf3.patches import LAND_CLASSES, divide_into_patches
 from surfgrid.schemes.leaf3.simple_ratio_limits import NDVI_HISTOGRAM, Limits
-from surfgrid.schemes.needs import Histogram, InputFacts, Level, Mean, finer_first, fits_in_cells
+from surfgrid.schemes.means import Histogram, InputFacts, Level, Mean, finer_first, fits_in_cells
 from surfgrid.schemes.scheme import Options, Scheme
 from surfgrid.schemes.tables import Table
 from surfgrid.seasons import MONTH_DAYS

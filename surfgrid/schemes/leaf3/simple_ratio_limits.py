@@ -11,7 +11,7 @@ import numpy as np
 
 from surfgrid.arrays import Floats, Mask
 from surfgrid.schemes.leaf3.parameters import BARE_NDVI, LEAF3, LEAST_TAI, SR_MIN
-from surfgrid.schemes.needs import Histogram
+from surfgrid.schemes.means import Histogram
 from surfgrid.schemes.tables import Table
 
 Method = Literal["table", "percentiles", "upper_percentile"]

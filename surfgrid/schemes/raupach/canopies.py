@@ -17,7 +17,7 @@ from surfgrid.kernels.raupach import (
     canopy_roughness,
 )
 from surfgrid.schemes.blending import BLENDING_HEIGHT
-from surfgrid.schemes.needs import ClassPixels, Pixels
+from surfgrid.schemes.means import ClassPixels, Pixels
 from surfgrid.schemes.raupach.drag_partition import DragPartition
 from surfgrid.schemes.raupach.parameters import HAS_CANOPY, PARTITION_COLUMNS
 from surfgrid.schemes.tables import Table

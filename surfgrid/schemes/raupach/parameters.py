@@ -8,7 +8,7 @@ import numpy as np
 
 from surfgrid.schemes.raupach.drag_partition import DragPartition
 from surfgrid.schemes.tables import TableFormat
-from surfgrid.sources.legend import load_classes
+from surfgrid.sources.legends.legend import load_classes
 
 IGBP = load_classes("igbp")
 

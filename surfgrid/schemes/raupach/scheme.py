@@ -16,7 +16,7 @@ from surfgrid.schemes.common import COMMON_FLAGS, COMMON_INPUTS, derive_common, 
 from surfgrid.schemes.coordinates import class_coordinates, season_coordinates
 from surfgrid.schemes.cover import Cover
 from surfgrid.schemes.fields import Coordinate
-from surfgrid.schemes.needs import InputFacts, Level, Mean, finer_first, fits_in_cells
+from surfgrid.schemes.means import InputFacts, Level, Mean, finer_first, fits_in_cells
 from surfgrid.schemes.raupach import class_statistics
 from surfgrid.schemes.raupach.canopies import (
     MAPS,

@@ -7,15 +7,12 @@ come to give other values.
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from surfgrid.sources.files import File
-from surfgrid.sources.mosaic import Mosaic
-from surfgrid.sources.packing import UNBOUNDED, Packing
-from surfgrid.sources.survey import Entry
+from surfgrid.sources.files.paths import File
 
 VERSION = 1
 
@@ -29,41 +26,6 @@ def fingerprint(kind: str, **facts: Any) -> str:
 def file_facts(files: Iterable[File]) -> list[tuple[str, int, int]]:
     """Each file's address without secrets, its size and its time of change."""
     return [(str(file), file.size, file.version) for file in files]
-
-
-def pixel_facts(entries: Sequence[Entry], raster: Mosaic) -> dict[str, Any]:
-    """What decides the packed values.
-
-    The frame follows from the files and `crs`, and is left out because PROJ's releases differ in
-    how they spell it.
-    """
-    request, lattice = raster.request, raster.lattice
-    packings = dict.fromkeys(entry.packings for entry in entries)
-    has_quality = any(entry.has_quality for entry in entries)
-    return {
-        "files": file_facts(entry.file for entry in entries),
-        "companions": file_facts(p for e in entries for p in e.parts if p != e.file) or None,
-        "variables": request.variables or unless(entries[0].names, ("bands",)),
-        "select": dict(request.select) or None,
-        "crs": request.crs or request.usual_crs,
-        "quality": tuple(request.quality) if request.quality and has_quality else None,
-        "zero_codes": request.zero_codes or None,
-        "packings": [[_packing_facts(packing) for packing in own] for own in packings],
-        "dtype": raster.dtype.name,
-        "nodata": raster.nodata,
-        "axes": [(axis.start, axis.step, axis.size) for axis in (lattice.x, lattice.y)],
-        "pieces": hashlib.sha256(raster.pieces.astype("<i8").tobytes()).hexdigest(),
-    }
-
-
-def _packing_facts(packing: Packing) -> dict[str, Any]:
-    return {
-        "dtype": packing.dtype.name,
-        "fills": packing.fills or None,
-        "valid_range": unless(packing.valid_range, UNBOUNDED),
-        "scale": unless(packing.scale, 1),
-        "offset": unless(packing.offset, 0),
-    }
 
 
 def unless(value: Any, default: Any) -> Any:

@@ -201,3 +201,10 @@ def _remote_file(location: Location, info: Mapping[str, Any]) -> File:
     version = next((info[key] for key in keys if info.get(key)), "")
     size = int(info.get("size") or 0)
     return File(location, size, zlib.crc32(f"{version} {size}".encode()))
+
+
+def truncated(size: int, expected: int) -> InputError:
+    cause = "is truncated" if size < expected else "does not match its description"
+    return InputError(
+        f"it {cause}: it has {size:,} bytes where {expected:,} are expected. Download it again."
+    )

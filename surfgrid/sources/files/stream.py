@@ -4,8 +4,7 @@ import io
 from collections import OrderedDict
 from typing import Any
 
-from surfgrid.sources.files import File
-from surfgrid.sources.readers.container import truncated
+from surfgrid.sources.files.paths import File, truncated
 
 _BLOCK = 2**19
 _BLOCKS_KEPT = 8

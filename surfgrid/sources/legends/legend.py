@@ -11,11 +11,11 @@ import numpy as np
 
 from surfgrid.arrays import Floats, Mask
 from surfgrid.errors import InputError, suggestion
-from surfgrid.sources.bands import MOST_BANDS, NORTH, SOUTH, Band, blended, limits_of
+from surfgrid.sources.legends.bands import MOST_BANDS, NORTH, SOUTH, Band, blended, limits_of
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.text import Row, read_table
 
-LEGENDS = Path(__file__).with_name("legends")
+LEGENDS = Path(__file__).parent
 MAX_CODE = 2**31 - 1
 _SHARE_TOLERANCE = 0.011  # three shares of 0.33 are meant as thirds
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.sources import scaling
-from surfgrid.sources.layer import Request
-from surfgrid.sources.mosaic import Mosaic, pieces_of
-from surfgrid.sources.packing import Encoding
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.sources.presets import PresetKeys
+from surfgrid.sources.raster import scaling
+from surfgrid.sources.raster.mosaic import Mosaic, pieces_of
+from surfgrid.sources.raster.packing import Encoding
+from surfgrid.sources.raster.survey import Entry
+from surfgrid.sources.request import Request
 from surfgrid.sources.spec import SourceSpec
-from surfgrid.sources.survey import Entry
 
 
 def assembled(

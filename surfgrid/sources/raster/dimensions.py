@@ -8,7 +8,7 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
-from surfgrid.sources.readers.container import Container
+from surfgrid.sources.raster.readers.container import Container
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,11 @@ from collections import OrderedDict
 from collections.abc import Iterator
 
 from surfgrid.errors import InputError
-from surfgrid.sources.files import FOLDER, File, local_file
-from surfgrid.sources.layer import Layer, Request
-from surfgrid.sources.readers.container import slab
-from surfgrid.sources.readers.formats import OpenFile, naming
+from surfgrid.sources.files.paths import FOLDER, File, local_file
+from surfgrid.sources.raster.layer import Layer
+from surfgrid.sources.raster.readers.container import slab
+from surfgrid.sources.raster.readers.formats import OpenFile, naming
+from surfgrid.sources.request import Request
 
 MAX_OPEN_FILES = 48
 

@@ -3,53 +3,24 @@
 import fnmatch
 import math
 import re
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from surfgrid.arrays import Array, Mask
 from surfgrid.errors import InputError, suggestion
-from surfgrid.grids.lattice import Window
-from surfgrid.sources.dimensions import Dimension, dimension_of
-from surfgrid.sources.packing import Encoding, Packing
-from surfgrid.sources.readers.container import (
+from surfgrid.georef.lattice import Window
+from surfgrid.sources.raster.dimensions import Dimension, dimension_of
+from surfgrid.sources.raster.packing import Encoding, Packing
+from surfgrid.sources.raster.readers.container import (
     Container,
     Georeference,
     Key,
     MissingCrsError,
     Variable,
 )
+from surfgrid.sources.request import Quality, Request
 
 _LISTED_MAPS = 8
-
-
-class Quality(NamedTuple):
-    """A pixel is kept if the chosen bits of its flag are at most `worst`."""
-
-    pattern: str
-    bits: int
-    worst: int
-
-
-@dataclass(frozen=True)
-class Request:
-    """The keys that decide how a file is read. The `usual` ones are a preset's."""
-
-    variables: tuple[str, ...] = ()
-    usual_variables: tuple[tuple[str, ...], ...] = ()
-    """Alternatives, each with one name pattern for each variable."""
-    components: tuple[str, ...] = ()
-    select: tuple[tuple[str, float | str], ...] = ()
-    nodata: tuple[float, ...] | None = None
-    valid_range: tuple[float, float] | None = None
-    crs: str | None = None
-    usual_crs: str | None = None
-    quality: Quality | None = None
-    zero_codes: tuple[int, ...] = ()
-    """Stored flags that stand for a value of zero."""
-    hints: tuple[str, ...] = ()
-    """Parts of the names that a message should offer first for `variable`."""
 
 
 class Layer:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from surfgrid.arrays import Array, Floats
-from surfgrid.grids.frames import GEOGRAPHIC
-from surfgrid.grids.lattice import Lattice, Window
+from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.sources.presets import PresetKeys
 from surfgrid.sources.source import Raster
 from surfgrid.sources.spec import SourceSpec
@@ -119,7 +119,9 @@ def describe_mend(name: str) -> str:
 
 @functools.cache
 def _rows() -> list[Row]:
-    return read_table(Path(__file__).with_name("tables") / "mends.csv", ("preset", "mend", "kind"))
+    return read_table(
+        Path(__file__).parents[1] / "tables" / "mends.csv", ("preset", "mend", "kind")
+    )
 
 
 def _false_water(raster: Raster, row: Row) -> Iterator[FalseWater]:

@@ -11,13 +11,14 @@ import numpy as np
 
 from surfgrid.arrays import Array, Integers
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.sources.files import File
-from surfgrid.sources.handles import borrow
-from surfgrid.sources.layer import Layer, Request
-from surfgrid.sources.packing import Encoding, Packing
-from surfgrid.sources.survey import Entry
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.sources.files.paths import File
+from surfgrid.sources.raster.handles import borrow
+from surfgrid.sources.raster.layer import Layer
+from surfgrid.sources.raster.packing import Encoding, Packing
+from surfgrid.sources.raster.survey import Entry
+from surfgrid.sources.request import Request
 from surfgrid.storage import Location
 
 MAX_LATTICES = 64

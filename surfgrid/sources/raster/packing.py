@@ -10,7 +10,7 @@ import numpy as np
 
 from surfgrid.arrays import Array, Mask
 from surfgrid.errors import InputError
-from surfgrid.sources.readers.container import Variable
+from surfgrid.sources.raster.readers.container import Variable
 
 UNBOUNDED = (-math.inf, math.inf)
 _HUGE = 1e30

@@ -6,14 +6,14 @@ import numpy as np
 
 from surfgrid.arrays import Floats
 from surfgrid.errors import InputError
-from surfgrid.grids.lattice import Window
-from surfgrid.sources.handles import close_files
-from surfgrid.sources.mosaic import Mosaic
-from surfgrid.sources.packing import Packing
+from surfgrid.georef.lattice import Window
 from surfgrid.sources.presets import PresetKeys
+from surfgrid.sources.raster.handles import close_files
+from surfgrid.sources.raster.mosaic import Mosaic
+from surfgrid.sources.raster.packing import Packing
+from surfgrid.sources.raster.survey import Entry
+from surfgrid.sources.raster.units import conversion, stated_conversion
 from surfgrid.sources.spec import SourceSpec
-from surfgrid.sources.survey import Entry
-from surfgrid.sources.units import conversion, stated_conversion
 
 _SAMPLE_SIDE = 64
 _SAMPLE_PLACES = 7

@@ -6,15 +6,16 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
-from surfgrid.grids.lattice import Lattice
-from surfgrid.sources.dimensions import Dimension
-from surfgrid.sources.files import File, local_file
-from surfgrid.sources.handles import close_files
-from surfgrid.sources.layer import Layer, Request
-from surfgrid.sources.packing import Packing
-from surfgrid.sources.readers.formats import OpenFile, naming
-from surfgrid.sources.readers.lengths import check_length
-from surfgrid.sources.tilings import TILINGS, Tile
+from surfgrid.georef.lattice import Lattice
+from surfgrid.sources.files.paths import File, local_file
+from surfgrid.sources.raster.dimensions import Dimension
+from surfgrid.sources.raster.handles import close_files
+from surfgrid.sources.raster.layer import Layer
+from surfgrid.sources.raster.packing import Packing
+from surfgrid.sources.raster.readers.formats import OpenFile, naming
+from surfgrid.sources.raster.readers.lengths import check_length
+from surfgrid.sources.raster.tilings import TILINGS, Tile
+from surfgrid.sources.request import Request
 
 # Up to these counts every file is opened. Past them, local ones have their length checked.
 MAX_OPENED_LOCAL = 2000

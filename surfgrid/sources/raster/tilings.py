@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from surfgrid.sources.files import File
+from surfgrid.sources.files.paths import File
 
 _MODIS_TILE_METRES = 1111950.519767
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from surfgrid.errors import InputError
 from surfgrid.seasons import DAYS_IN_YEAR, MONTH_DAYS, PERIOD_DAYS, day_of_year
-from surfgrid.sources.dimensions import Dimension
+from surfgrid.sources.raster.dimensions import Dimension
 from surfgrid.sources.source import Slot
 
 LONGEST_QUIET_GAP = 120

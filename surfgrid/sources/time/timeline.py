@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from surfgrid.errors import InputError
-from surfgrid.grids.lattice import Window
-from surfgrid.sources.dates import (
+from surfgrid.georef.lattice import Window
+from surfgrid.sources.raster.dimensions import Dimension
+from surfgrid.sources.raster.readers.formats import naming
+from surfgrid.sources.raster.survey import Entry
+from surfgrid.sources.time.dates import (
     Moment,
     are_months_assumed,
     dates_advice,
@@ -14,9 +17,6 @@ from surfgrid.sources.dates import (
     moments_along,
     stated_moments,
 )
-from surfgrid.sources.dimensions import Dimension
-from surfgrid.sources.readers.formats import naming
-from surfgrid.sources.survey import Entry
 
 
 class Timeline(NamedTuple):

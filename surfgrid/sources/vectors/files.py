@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from surfgrid.errors import InputError
-from surfgrid.sources.files import File, find_files, local_file, suffix_of
+from surfgrid.sources.files.paths import File, find_files, local_file, suffix_of
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.storage import Location, is_url
 

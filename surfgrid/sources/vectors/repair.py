@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, Mask
-from surfgrid.grids.frames import GEOGRAPHIC, Frame, Spherical
-from surfgrid.sources.features import LONGEST_EDGE, Shapes, bounds_of, metres_per_degree
+from surfgrid.georef.frames import GEOGRAPHIC, Frame, Spherical
+from surfgrid.grids.overlap.shapes import LONGEST_EDGE, Shapes, bounds_of, metres_per_degree
 from surfgrid.sources.vectors.layers import library
 
 _POINT, _LINE, _POLYGON, _FIRST_COLLECTION = 0, 1, 3, 4  # shapely's type numbers

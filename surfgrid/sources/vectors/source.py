@@ -10,15 +10,15 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats
 from surfgrid.errors import InputError, suggestion
-from surfgrid.grids.frames import Frame, Spherical
-from surfgrid.sources.files import label_of
-from surfgrid.sources.fingerprints import file_facts, fingerprint, unless
-from surfgrid.sources.legend import LandClasses, Legend, required_legend
+from surfgrid.georef.frames import Frame, Spherical
+from surfgrid.georef.placement import frame_of
+from surfgrid.sources.files.fingerprints import file_facts, fingerprint, unless
+from surfgrid.sources.files.paths import label_of
+from surfgrid.sources.legends.legend import LandClasses, Legend, required_legend
 from surfgrid.sources.opening import naming_input
-from surfgrid.sources.placement import frame_of
 from surfgrid.sources.presets import preset_keys
-from surfgrid.sources.readers.container import MissingCrsError
-from surfgrid.sources.readers.formats import naming
+from surfgrid.sources.raster.readers.container import MissingCrsError
+from surfgrid.sources.raster.readers.formats import naming
 from surfgrid.sources.source import LAND_COVER, Attribute, FeatureType, Input
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.sources.vectors.attributes import read_attribute

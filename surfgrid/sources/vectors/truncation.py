@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import IO
 
 from surfgrid.errors import InputError
-from surfgrid.sources.files import suffix_of
-from surfgrid.sources.readers.container import truncated
+from surfgrid.sources.files.paths import suffix_of, truncated
 
 _LONGEST_LINE = 2**24
 _LONGEST_BLOB_HEADER = 2**16

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from surfgrid.errors import InputError
-from surfgrid.grids.librmn import standard_file
+from surfgrid.grids.io.librmn import standard_file
 from surfgrid.grids.loading import load_grid
 from tests.grids.positions import grids_apart, metres_apart
 

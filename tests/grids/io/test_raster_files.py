@@ -8,7 +8,7 @@ import xarray as xr
 from rasterio import Affine
 
 from surfgrid.errors import InputError, RecipeError
-from surfgrid.grids.cf import axis_attrs, grid_mapping_attrs
+from surfgrid.georef.crs import axis_attrs, grid_mapping_attrs
 from surfgrid.grids.loading import load_grid
 from tests.grids.positions import grids_apart, metres_apart
 

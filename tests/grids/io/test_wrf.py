@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 from surfgrid.errors import InputError
+from surfgrid.grids.io.wrf import read_geo_em
 from surfgrid.grids.loading import load_grid
-from surfgrid.grids.wrf import read_geo_em
 from tests.grids.positions import metres_apart
 
 SALEM = "grids/wrf_salem"

@@ -3,12 +3,12 @@ import pytest
 import shapely
 
 from surfgrid import load_grid
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import GEOGRAPHIC
-from surfgrid.grids.lattice import Lattice
-from surfgrid.grids.outlines import TOLERANCE, trace_outlines
-from surfgrid.grids.plane import PixelPlane
-from surfgrid.grids.reach import blocks_in_reach
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.georef.lattice import Lattice
+from surfgrid.grids.overlap.outlines import TOLERANCE, trace_outlines
+from surfgrid.grids.overlap.plane import PixelPlane
+from surfgrid.grids.overlap.reach import blocks_in_reach
 from surfgrid.kernels.pieces import ring_areas
 from tests.synthetic import latlon, rotated
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from surfgrid.grids.frames import METRES_PER_DEGREE
-from tests.pipeline.test_relief import BOUNDS, GRASS, SEA, terrain
+from surfgrid.georef.frames import METRES_PER_DEGREE
+from tests.pipeline.aggregate.test_relief import BOUNDS, GRASS, SEA, terrain
 from tests.synthetic import centres, flagged, latlon, rotated, run
 
 ICE, LAKE = 2, 3
@@ -100,7 +100,7 @@ def test_pixels_narrow_towards_the_pole_as_cells_do(tmp_path, per_cell):
 
 
 def test_the_same_terrain_in_coarser_pixels_has_the_same_relief(real_data):
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[3]
     script = runpy.run_path(root / "scripts" / "compare_dem_pixels.py")
     rows = script["relief_by_pixel"](real_data)
     assert len(rows) > 10

@@ -10,8 +10,8 @@ from exactextract import exact_extract
 from exactextract.raster import NumPyRasterSource
 
 from surfgrid import load_grid, regrid
-from surfgrid.grids.outlines import trace_outlines
-from surfgrid.grids.plane import PixelPlane
+from surfgrid.grids.overlap.outlines import trace_outlines
+from surfgrid.grids.overlap.plane import PixelPlane
 from surfgrid.sources.maps import open_map
 from tests.synthetic import raster, rotated
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import rasterio.shutil
 
-from surfgrid.grids.frames import METRES_PER_DEGREE
-from surfgrid.pipeline.interpolation import TileCells
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.planning import plan_job
-from surfgrid.pipeline.running import connection, stages_of
+from surfgrid.georef.frames import METRES_PER_DEGREE
+from surfgrid.observer import Observer
+from surfgrid.pipeline.derive.interpolation import TileCells
+from surfgrid.pipeline.plan.planner import plan_job
+from surfgrid.pipeline.run import connection, stages_of
 from surfgrid.recipe import load_recipe
 from tests.synthetic import GLOBE, centres, flagged, latlon, recipe, rotated, run, write_tiff
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import surfgrid
-from surfgrid.pipeline.planning import plan_job
+from surfgrid.pipeline.plan.planner import plan_job
 from surfgrid.recipe import load_recipe
 from surfgrid.sources.sea_mask import BUNDLED_DATA
 from tests.synthetic import GLOBE, flagged, latlon, recipe, rotated, run, write_periods, write_tiff

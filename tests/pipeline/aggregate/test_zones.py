@@ -6,10 +6,10 @@ import numpy as np
 import pyproj
 import pytest
 
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import Projected
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.pipeline.zones import BLEND_STEPS, knot_latitudes, latitudes
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import Projected
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.pipeline.aggregate.zones import BLEND_STEPS, knot_latitudes, latitudes
 from surfgrid.sources.sea_mask import BUNDLED_DATA
 from tests.synthetic import assert_same_bytes, latlon, recipe, run, write_periods, write_tiff
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import surfgrid
-from surfgrid.grids.frames import distance
+from surfgrid.georef.frames import distance
 from tests.synthetic import flagged, latlon, recipe, run, write_tiff
 
 GRASS = 13

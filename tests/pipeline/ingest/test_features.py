@@ -16,8 +16,9 @@ from shapely import LineString, Polygon, box
 
 import surfgrid
 from surfgrid.errors import InputError, StoreError, SurfgridWarning
-from surfgrid.pipeline.planning import plan_job
-from surfgrid.pipeline.vectors import indexing, measuring
+from surfgrid.pipeline.aggregate import measures as measuring
+from surfgrid.pipeline.ingest import features as indexing
+from surfgrid.pipeline.plan.planner import plan_job
 from surfgrid.recipe import load_recipe
 from surfgrid.sources.vectors.attributes import number_in
 from tests import synthetic, towns

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from surfgrid.observer import Observer
 from surfgrid.pipeline import ordering
-from surfgrid.pipeline.observer import Observer
-from surfgrid.pipeline.planning import plan_job
-from surfgrid.pipeline.running import connection, stages_of
+from surfgrid.pipeline.plan.planner import plan_job
+from surfgrid.pipeline.run import connection, stages_of
 from surfgrid.recipe import load_recipe
 from surfgrid.seasons import PERIOD_DAYS
 from tests.synthetic import latlon, recipe, write_tiff

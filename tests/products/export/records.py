@@ -1,6 +1,6 @@
 """RPN standard files as librmn itself reads them."""
 
-from surfgrid.grids.librmn import standard_file
+from surfgrid.grids.io.librmn import standard_file
 
 
 def read(path):

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 from surfgrid.cli import main
-from surfgrid.pipeline.result import Result
+from surfgrid.store.result import Result
 from tests.products.exported import export, store, stored
 
 

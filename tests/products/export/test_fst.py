@@ -5,7 +5,7 @@ import pytest
 
 import surfgrid
 from surfgrid.errors import RecipeError
-from surfgrid.grids.librmn import standard_file
+from surfgrid.grids.io.librmn import standard_file
 from surfgrid.products.export import fst
 from surfgrid.products.export.formats import export_result
 from surfgrid.products.export.fst_grid import describe_grid
@@ -13,8 +13,8 @@ from surfgrid.products.export.fst_process import Record, write_records
 from surfgrid.products.export.fst_variables import Variable, listed_variables
 from surfgrid.schemes import SCHEME_NAMES, scheme_named
 from tests.grids.positions import grids_apart, metres_apart
+from tests.products.export.records import read
 from tests.products.exported import GRIDS, export, store, stored
-from tests.products.records import read
 
 pytest.importorskip("fstd2nc_deps")
 

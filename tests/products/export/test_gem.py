@@ -13,13 +13,13 @@ from surfgrid.errors import InputError, RecipeError
 from surfgrid.products.export import geotiff
 from surfgrid.products.export.formats import export_result
 from tests import synthetic, towns
+from tests.products.export.records import read
 from tests.products.exported import export
-from tests.products.records import read
 from tests.products.stores import command, copy_of, edit
 
 pytest.importorskip("fstd2nc_deps")
 
-RELEASED = Path(__file__).parents[1] / "releases" / "format1" / "result.zarr"
+RELEASED = Path(__file__).parents[2] / "releases" / "format1" / "result.zarr"
 GRID = {
     "type": "latlon",
     "west": 10,

@@ -11,12 +11,12 @@ import pytest
 import surfgrid
 from tests import synthetic
 from tests.grids.positions import grids_apart
+from tests.products.export.records import read
 from tests.products.exported import DATA, export
-from tests.products.records import read
 
 pytest.importorskip("fstd2nc_deps")
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 START = datetime.datetime(2024, 7, 10)
 GRIDS = {
     "gem": {"type": "yinyang", "rotation": [57, 250, 56, 291], "nj": 9, "overlap": 2, "halo": 1},

@@ -7,15 +7,15 @@ import pytest
 import xarray as xr
 from PIL import Image
 
-from surfgrid.grids.frames import distance
-from surfgrid.pipeline.result import Result
-from surfgrid.pipeline.shards import ShardReader
+from surfgrid.georef.frames import distance
 from surfgrid.products.dimensions import choose_steps, day_of_date, dimensions_of
 from surfgrid.products.maps import palettes
 from surfgrid.products.maps.canvas import Canvas, pixels_for
 from surfgrid.products.maps.layers import field_layer
 from surfgrid.products.maps.lines import map_lines
 from surfgrid.schemes import SCHEME_NAMES
+from surfgrid.store.result import Result
+from surfgrid.store.shards import ShardReader
 from tests.products.exported import GRIDS, box, store
 from tests.products.stores import command, copy_of, make
 

@@ -8,12 +8,12 @@ import pytest
 import xarray as xr
 from PIL import Image
 
-from surfgrid.pipeline.result import Result
 from surfgrid.products.dimensions import dimensions_of
 from surfgrid.products.maps.canvas import Canvas, pixels_for
 from surfgrid.products.report.atlas import make_plates
 from surfgrid.products.report.curves import BANDS, band_means
 from surfgrid.schemes import SCHEME_NAMES, scheme_named
+from surfgrid.store.result import Result
 from tests.products.exported import GRIDS, store
 from tests.products.stores import command, copy_of, edit, edit_attrs, make
 

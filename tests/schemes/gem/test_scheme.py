@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from surfgrid.schemes.needs import InputFacts
+from surfgrid.schemes.means import InputFacts
 from tests.schemes.synthetic import derive, facts, make_cells, make_scheme, raised
 
 JANUARY, JULY = 1, 19  # indices of the periods at days 15.5 and 196.5

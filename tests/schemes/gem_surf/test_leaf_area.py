@@ -63,7 +63,7 @@ def test_a_file_for_each_type(tmp_path, ndvi):
 
 def test_rpn_files_of_two_years(tmp_path):
     pytest.importorskip("fstd2nc_deps")
-    from surfgrid.grids.librmn import standard_file
+    from surfgrid.grids.io.librmn import standard_file
 
     for name, limits in RANGES.items():
         for when, factor in ((2002, 0.5), (2003, 1.5)):

@@ -87,7 +87,7 @@ def test_an_export_serves_as_a_subdomain(tmp_path, suffix):
 
 def test_the_urban_fields_reach_the_export_check_and_explain(tmp_path):
     pytest.importorskip("fstd2nc_deps")
-    from surfgrid.grids.librmn import standard_file
+    from surfgrid.grids.io.librmn import standard_file
 
     made = towns.run(tmp_path, on=ROTATED, **towns.random_town(tmp_path)[1])
     store = tmp_path / "out.zarr"

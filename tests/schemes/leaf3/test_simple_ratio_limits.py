@@ -142,7 +142,7 @@ def test_tiles_change_no_byte(recipe):
 
 
 def test_a_grid_of_several_counting_tiles_counts_each_pixel_once(recipe, maps, monkeypatch):
-    monkeypatch.setattr("surfgrid.pipeline.histograms._MOST_CELLS", 3)
+    monkeypatch.setattr("surfgrid.pipeline.aggregate.histograms._MOST_CELLS", 3)
     result = run(recipe())
     assert limits(result, GRASS) == pytest.approx(percentiles(*maps, GRASS), abs=1e-3)
     # Nine pixels at 41.35°N, in pixels of the equator.

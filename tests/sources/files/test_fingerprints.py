@@ -10,9 +10,9 @@ import pytest
 
 import surfgrid
 from surfgrid.sources import sea_mask
-from surfgrid.sources.files import File
-from surfgrid.sources.fingerprints import fingerprint
-from surfgrid.sources.layer import Quality
+from surfgrid.sources.files.fingerprints import fingerprint
+from surfgrid.sources.files.paths import File
+from surfgrid.sources.request import Quality
 from surfgrid.sources.source import Attribute, FeatureType, GivenField, Input
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.sources.subdomains import open_subdomains

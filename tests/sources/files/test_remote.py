@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 from surfgrid import storage
 from surfgrid.errors import InputError, StoreError
-from surfgrid.grids.lattice import Window
+from surfgrid.georef.lattice import Window
 from tests.sources.writing import (
     FIELD,
     opened,

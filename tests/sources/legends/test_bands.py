@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from surfgrid.errors import InputError
-from surfgrid.sources.legend import load_classes, load_legend
+from surfgrid.sources.legends.legend import load_classes, load_legend
 from surfgrid.sources.source import LAND_COVER
 from tests.sources.writing import opened, write_tiff
 

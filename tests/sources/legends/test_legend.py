@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from surfgrid.errors import InputError
-from surfgrid.grids.lattice import Window
-from surfgrid.sources.legend import legend_names, load_classes, load_legend
+from surfgrid.georef.lattice import Window
+from surfgrid.sources.legends.legend import legend_names, load_classes, load_legend
 from surfgrid.sources.sea_mask import BUNDLED_DATA, default_sea_mask
 from surfgrid.sources.source import LAND_COVER
 from surfgrid.text import read_table

@@ -9,10 +9,10 @@ import rasterio.shutil
 from numpy.testing import assert_allclose, assert_array_equal
 
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import GEOGRAPHIC
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.sources.legend import legend_names, load_classes
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.sources.legends.legend import legend_names, load_classes
 from surfgrid.sources.presets import list_presets, preset_keys
 from surfgrid.sources.source import LAND_COVER
 from tests.sources.writing import (

@@ -7,10 +7,10 @@ import xarray as xr
 
 import surfgrid
 from surfgrid.errors import SurfgridWarning
-from surfgrid.pipeline.planning import plan_job, warnings_of
+from surfgrid.pipeline.plan.planner import plan_job, warnings_of
 from surfgrid.recipe import load_recipe
 from surfgrid.sources.maps import open_map
-from surfgrid.sources.mends import mends_of
+from surfgrid.sources.raster.mends import mends_of
 from tests.synthetic import latlon, raster, recipe, run, write_tiff
 
 MCD12C1 = "landcover/MCD12C1.A2019001.006.2020220162300.tif"

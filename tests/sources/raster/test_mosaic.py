@@ -9,10 +9,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import GEOGRAPHIC
-from surfgrid.grids.lattice import Lattice, Window
-from surfgrid.sources import files, handles, survey
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.sources.files import paths as files
+from surfgrid.sources.raster import handles, survey
 from tests.sources.writing import (
     FIELD,
     NDVI,

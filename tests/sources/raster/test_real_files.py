@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from surfgrid.errors import InputError
-from surfgrid.grids.lattice import Window
+from surfgrid.georef.lattice import Window
 from surfgrid.sources.source import LAND_COVER
 from tests.sources.writing import (
     ALBEDO,
@@ -183,7 +183,7 @@ def test_truncated_downloads(real_data, tmp_path, pattern):
 
 def test_modis_tiles_by_dates_are_placed_by_name(real_data, tmp_path, monkeypatch):
     pytest.importorskip("pyhdf")
-    monkeypatch.setattr("surfgrid.sources.survey.MAX_OPENED_LOCAL", 0)
+    monkeypatch.setattr("surfgrid.sources.raster.survey.MAX_OPENED_LOCAL", 0)
     (path,) = (real_data / "lai").glob("*.hdf")
     (tmp_path / path.name).symlink_to(path)
     (tmp_path / path.name.replace("A2016201", "A2017201")).symlink_to(path)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import rasterio
 
-from surfgrid.grids.lattice import Window
-from surfgrid.sources.readers.tiff_tiles import TileReader, has_large_tiles
+from surfgrid.georef.lattice import Window
+from surfgrid.sources.raster.readers.tiff_tiles import TileReader, has_large_tiles
 
 SIDE = 128
 HEIGHT, WIDTH = 5 * SIDE + 17, 4 * SIDE + 40

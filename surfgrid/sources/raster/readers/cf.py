@@ -8,9 +8,14 @@ import pyproj
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
-from surfgrid.grids.frames import GEOGRAPHIC, Frame, Projected
-from surfgrid.sources.placement import frame_of, from_centres, rotated_frame
-from surfgrid.sources.readers.container import Container, Georeference, MissingCrsError, Variable
+from surfgrid.georef.frames import GEOGRAPHIC, Frame, Projected
+from surfgrid.georef.placement import frame_of, from_centres, rotated_frame
+from surfgrid.sources.raster.readers.container import (
+    Container,
+    Georeference,
+    MissingCrsError,
+    Variable,
+)
 
 _LONLAT_UNITS = {"x": r"degrees?[_ ]?e(ast)?", "y": r"degrees?[_ ]?n(orth)?"}
 _LONLAT_NAMES = {"x": r"(nav_|x)?lon(g|gitude)?s?(_\w+)?", "y": r"(nav_|x)?lat(itude)?s?(_\w+)?"}

@@ -11,7 +11,7 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
-from surfgrid.sources.placement import Placement
+from surfgrid.georef.placement import Placement
 
 Key = tuple[int | slice, ...]
 _SLAB_BYTES = 96 * 2**20
@@ -22,13 +22,6 @@ class MissingCrsError(InputError):
         super().__init__(
             message or "it names no coordinate system. Set `crs`, such as 'EPSG:4326' for lon/lat."
         )
-
-
-def truncated(size: int, expected: int) -> InputError:
-    cause = "is truncated" if size < expected else "does not match its description"
-    return InputError(
-        f"it {cause}: it has {size:,} bytes where {expected:,} are expected. Download it again."
-    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Array
-from surfgrid.sources.readers.cf import CfContainer
-from surfgrid.sources.readers.container import Key, Variable
+from surfgrid.sources.raster.readers.cf import CfContainer
+from surfgrid.sources.raster.readers.container import Key, Variable
 
 VALUES = "the DataArray"
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.sources.files import File
-from surfgrid.sources.placement import frame_of, from_steps
-from surfgrid.sources.readers.container import Container, Georeference, Key, Variable
-from surfgrid.sources.readers.headerless import has_header
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.placement import frame_of, from_steps
+from surfgrid.sources.files.paths import File
+from surfgrid.sources.raster.readers.container import Container, Georeference, Key, Variable
+from surfgrid.sources.raster.readers.headerless import has_header
 
 CRS = "EPSG:6933"
 HALF_WIDTH = 17_367_530.445161

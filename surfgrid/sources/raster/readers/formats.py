@@ -12,11 +12,11 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from surfgrid.errors import InputError, SurfgridError
-from surfgrid.grids.librmn import is_standard_file
-from surfgrid.sources.files import ARCHIVE_SUFFIXES, FOLDER, File, is_raster_name, local_file
-from surfgrid.sources.readers.container import Container
-from surfgrid.sources.readers.lengths import HDF4_MARK
-from surfgrid.sources.readers.remote import RangeCache
+from surfgrid.grids.io.librmn import is_standard_file
+from surfgrid.sources.files.paths import ARCHIVE_SUFFIXES, FOLDER, File, is_raster_name, local_file
+from surfgrid.sources.files.stream import RangeCache
+from surfgrid.sources.raster.readers.container import Container
+from surfgrid.sources.raster.readers.lengths import HDF4_MARK
 from surfgrid.storage import Location, without_secrets
 
 # The netCDF, HDF5 and HDF4 libraries allow one thread at a time in the whole process.
@@ -84,24 +84,24 @@ class OpenFile:
             raise InputError("it is empty. Download it again.")
         start = file.location.read(0, 16) if file.location.is_local else b""
         if start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
-            from surfgrid.sources.readers.netcdf import NetcdfFile
+            from surfgrid.sources.raster.readers.netcdf import NetcdfFile
 
             self.lock = LIBRARY_LOCK
             with self.lock:
                 return NetcdfFile(file)
         if start.startswith(HDF4_MARK):
-            from surfgrid.sources.readers.hdf4 import Hdf4File
+            from surfgrid.sources.raster.readers.hdf4 import Hdf4File
 
             self.lock = LIBRARY_LOCK
             with self.lock:
                 return Hdf4File(file)
         if is_standard_file(start):
-            from surfgrid.sources.readers.rpn import RpnFile
+            from surfgrid.sources.raster.readers.rpn import RpnFile
 
             return RpnFile(file)
         if start.lstrip().lower().startswith((b"<!doctype html", b"<html")):
             raise InputError("it is a web page, perhaps a login form. Download the data again.")
-        from surfgrid.sources.readers import ease_grid, headerless
+        from surfgrid.sources.raster.readers import ease_grid, headerless
 
         if headerless.is_glcc(file, start):
             return headerless.GlccImage(file)
@@ -109,7 +109,7 @@ class OpenFile:
             return ease_grid.EaseGridImage(file)
         if file.suffix == ".hgt":
             headerless.check_hgt(file.name, file.size)
-        from surfgrid.sources.readers.gdal import GdalFile
+        from surfgrid.sources.raster.readers.gdal import GdalFile
 
         return GdalFile(file)
 
@@ -120,17 +120,17 @@ def _stream_netcdf(file: File) -> Container | None:
     cache = RangeCache(file)
     if cache.fetch(0, 4) != b"\x89HDF":
         return None
-    from surfgrid.sources.readers.remote_netcdf import RemoteNetcdfFile
+    from surfgrid.sources.raster.readers.remote_netcdf import RemoteNetcdfFile
 
     return RemoteNetcdfFile(cache)
 
 
 def _open_folder(folder: File) -> Container:
     if folder.suffix != ".zarr" and (folder.location / "index").exists():
-        from surfgrid.sources.readers.wps import WpsFolder
+        from surfgrid.sources.raster.readers.wps import WpsFolder
 
         return WpsFolder(folder)
-    from surfgrid.sources.readers.zarr_group import ZarrGroup
+    from surfgrid.sources.raster.readers.zarr_group import ZarrGroup
 
     return ZarrGroup(folder)
 

@@ -13,21 +13,20 @@ from rasterio.env import get_gdal_config, set_gdal_config
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.lattice import Window
-from surfgrid.sources.files import File
-from surfgrid.sources.placement import frame_of, from_steps
-from surfgrid.sources.readers.container import (
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.lattice import Window
+from surfgrid.georef.placement import frame_of, from_steps
+from surfgrid.sources.files.paths import File, truncated
+from surfgrid.sources.raster.readers.container import (
     Container,
     Georeference,
     Key,
     MissingCrsError,
     Variable,
     labels,
-    truncated,
 )
-from surfgrid.sources.readers.gdal_opener import Opener
-from surfgrid.sources.readers.tiff_tiles import TileReader, has_large_tiles
+from surfgrid.sources.raster.readers.gdal_opener import Opener
+from surfgrid.sources.raster.readers.tiff_tiles import TileReader, has_large_tiles
 
 BLOCK_CACHE_BYTES = 64 * 2**20
 _CF_TAGS = (

@@ -5,8 +5,8 @@ from typing import Any
 from rasterio.abc import FileContainer
 
 from surfgrid.errors import SurfgridError
-from surfgrid.sources.files import File
-from surfgrid.sources.readers.remote import RangeCache, RangeStream
+from surfgrid.sources.files.paths import File
+from surfgrid.sources.files.stream import RangeCache, RangeStream
 
 
 class Opener(RangeCache, FileContainer):  # type: ignore[misc]

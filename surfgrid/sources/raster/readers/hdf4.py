@@ -8,12 +8,12 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError, import_extra
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import GEOGRAPHIC, Frame
-from surfgrid.sources.files import File
-from surfgrid.sources.placement import frame_of, from_steps
-from surfgrid.sources.readers.container import Container, Georeference, Key, Variable
-from surfgrid.sources.readers.lengths import check_length
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import GEOGRAPHIC, Frame
+from surfgrid.georef.placement import frame_of, from_steps
+from surfgrid.sources.files.paths import File
+from surfgrid.sources.raster.readers.container import Container, Georeference, Key, Variable
+from surfgrid.sources.raster.readers.lengths import check_length
 
 _TYPES = {
     3: "u1",

@@ -7,11 +7,11 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import GEOGRAPHIC
-from surfgrid.sources.files import File
-from surfgrid.sources.placement import from_steps
-from surfgrid.sources.readers.container import Container, Georeference, Key, Variable
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.georef.placement import from_steps
+from surfgrid.sources.files.paths import File
+from surfgrid.sources.raster.readers.container import Container, Georeference, Key, Variable
 
 GLCC_SHAPE = (21600, 43200)
 _HGT_SIZES = (2 * 1201 * 1201, 2 * 3601 * 3601, 2 * 3601 * 1801)

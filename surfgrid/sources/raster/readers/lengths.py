@@ -8,9 +8,8 @@ from typing import BinaryIO
 import numpy as np
 
 from surfgrid.arrays import Array
-from surfgrid.sources.files import File, is_raster_name, suffix_of
-from surfgrid.sources.readers.container import truncated
-from surfgrid.sources.readers.headerless import check_hgt
+from surfgrid.sources.files.paths import File, is_raster_name, suffix_of, truncated
+from surfgrid.sources.raster.readers.headerless import check_hgt
 
 HDF4_MARK = b"\x0e\x03\x13\x01"
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

@@ -8,10 +8,10 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from surfgrid.sources.files import File
-from surfgrid.sources.placement import Placement
-from surfgrid.sources.readers.cf import CfContainer
-from surfgrid.sources.readers.container import Georeference, Variable, truncated
+from surfgrid.georef.placement import Placement
+from surfgrid.sources.files.paths import File, truncated
+from surfgrid.sources.raster.readers.cf import CfContainer
+from surfgrid.sources.raster.readers.container import Georeference, Variable
 
 _CHUNK_CACHE_BYTES = 4 * 2**20
 
@@ -49,7 +49,7 @@ class NetcdfFile(CfContainer):
             self._dataset
         ):
             return super().georeference(variable, crs)
-        from surfgrid.grids.wrf import read_geo_em
+        from surfgrid.grids.io.wrf import read_geo_em
 
         (lattice,) = read_geo_em(Path(self._file.location.url)).panels
         return Georeference("south_north", "west_east", Placement(lattice))

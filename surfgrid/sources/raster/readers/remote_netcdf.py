@@ -5,10 +5,10 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
-from surfgrid.sources.readers.cf import CfContainer
-from surfgrid.sources.readers.container import Variable
-from surfgrid.sources.readers.netcdf import with_default_fill
-from surfgrid.sources.readers.remote import RangeCache, RangeStream
+from surfgrid.sources.files.stream import RangeCache, RangeStream
+from surfgrid.sources.raster.readers.cf import CfContainer
+from surfgrid.sources.raster.readers.container import Variable
+from surfgrid.sources.raster.readers.netcdf import with_default_fill
 
 
 class RemoteNetcdfFile(CfContainer):

@@ -10,14 +10,14 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import GEOGRAPHIC
-from surfgrid.grids.fst import read_fst_grid
-from surfgrid.grids.lattice import Lattice
-from surfgrid.grids.librmn import TEB_ETIKET, librmn, standard_file
-from surfgrid.sources.files import File
-from surfgrid.sources.placement import Placement
-from surfgrid.sources.readers.container import Container, Georeference, Key, Variable, labels
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.placement import Placement
+from surfgrid.grids.io.fst import read_fst_grid
+from surfgrid.grids.io.librmn import TEB_ETIKET, librmn, standard_file
+from surfgrid.sources.files.paths import File
+from surfgrid.sources.raster.readers.container import Container, Georeference, Key, Variable, labels
 
 _DESCRIPTORS = (">>", "^^", "^>", "!!")
 _EPOCH = datetime.datetime(1980, 1, 1)

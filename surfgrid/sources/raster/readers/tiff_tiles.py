@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Array
-from surfgrid.grids.lattice import Window
+from surfgrid.georef.lattice import Window
 
 _LEAST_SIDE = 128
 _LEAST_COMPRESSION = 40

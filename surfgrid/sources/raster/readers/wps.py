@@ -10,12 +10,12 @@ import numpy as np
 
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
-from surfgrid.grids.axis import Axis
-from surfgrid.grids.frames import GEOGRAPHIC, Frame
-from surfgrid.grids.lattice import Window
-from surfgrid.sources.files import File
-from surfgrid.sources.placement import frame_of, from_steps
-from surfgrid.sources.readers.container import Container, Georeference, Key, Variable
+from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import GEOGRAPHIC, Frame
+from surfgrid.georef.lattice import Window
+from surfgrid.georef.placement import frame_of, from_steps
+from surfgrid.sources.files.paths import File
+from surfgrid.sources.raster.readers.container import Container, Georeference, Key, Variable
 from surfgrid.text import read_text
 
 # From geogrid's module_map_utils, which also takes the Earth for a sphere of 6370 km.

@@ -8,9 +8,9 @@ import numpy as np
 import zarr
 
 from surfgrid.arrays import Array
-from surfgrid.sources.files import File
-from surfgrid.sources.readers.cf import CfContainer
-from surfgrid.sources.readers.container import Key, Variable
+from surfgrid.sources.files.paths import File
+from surfgrid.sources.raster.readers.cf import CfContainer
+from surfgrid.sources.raster.readers.container import Key, Variable
 
 
 class ZarrGroup(CfContainer):

@@ -1,0 +1,1 @@
+"""A reader for each model's grid file. `formats` chooses among them."""

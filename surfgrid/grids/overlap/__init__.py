@@ -1,0 +1,1 @@
+"""Outlines of cells, and which pixels or polygons make up each."""

@@ -1,0 +1,1 @@
+"""From the cache to cell means."""

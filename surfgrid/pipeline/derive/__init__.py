@@ -1,0 +1,1 @@
+"""From cell means to the result: fill gaps, interpolate, and call the scheme."""

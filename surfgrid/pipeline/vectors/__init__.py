@@ -1,1 +1,0 @@
-"""Features: indexed once into the cache, and measured cell by cell."""

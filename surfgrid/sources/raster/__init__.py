@@ -1,0 +1,1 @@
+"""Files of pixels as one raster: variables, packing, units and mosaics."""

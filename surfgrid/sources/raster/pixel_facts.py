@@ -1,0 +1,47 @@
+"""The facts about a raster that go into its fingerprint."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+from surfgrid.sources.files import fingerprints
+from surfgrid.sources.files.fingerprints import unless
+from surfgrid.sources.raster.mosaic import Mosaic
+from surfgrid.sources.raster.packing import UNBOUNDED, Packing
+from surfgrid.sources.raster.survey import Entry
+
+
+def pixel_facts(entries: Sequence[Entry], raster: Mosaic) -> dict[str, Any]:
+    """What decides the packed values.
+
+    The frame follows from the files and `crs`, and is left out because PROJ's releases differ in
+    how they spell it.
+    """
+    request, lattice = raster.request, raster.lattice
+    packings = dict.fromkeys(entry.packings for entry in entries)
+    has_quality = any(entry.has_quality for entry in entries)
+    return {
+        "files": fingerprints.file_facts(entry.file for entry in entries),
+        "companions": fingerprints.file_facts(p for e in entries for p in e.parts if p != e.file)
+        or None,
+        "variables": request.variables or unless(entries[0].names, ("bands",)),
+        "select": dict(request.select) or None,
+        "crs": request.crs or request.usual_crs,
+        "quality": tuple(request.quality) if request.quality and has_quality else None,
+        "zero_codes": request.zero_codes or None,
+        "packings": [[_packing_facts(packing) for packing in own] for own in packings],
+        "dtype": raster.dtype.name,
+        "nodata": raster.nodata,
+        "axes": [(axis.start, axis.step, axis.size) for axis in (lattice.x, lattice.y)],
+        "pieces": hashlib.sha256(raster.pieces.astype("<i8").tobytes()).hexdigest(),
+    }
+
+
+def _packing_facts(packing: Packing) -> dict[str, Any]:
+    return {
+        "dtype": packing.dtype.name,
+        "fills": packing.fills or None,
+        "valid_range": unless(packing.valid_range, UNBOUNDED),
+        "scale": unless(packing.scale, 1),
+        "offset": unless(packing.offset, 0),
+    }

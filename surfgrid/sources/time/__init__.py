@@ -1,0 +1,1 @@
+"""Dates, and the times of year on which a series of maps falls."""
