@@ -15,7 +15,7 @@ import xarray as xr
 from matplotlib.colors import LogNorm
 
 import surfgrid
-from surfgrid.schemes.blending import drag, roughness_of_drag
+from surfgrid.schemes.physics.blending import drag, roughness_of_drag
 from surfgrid.schemes.raupach.drag_partition import DragPartition
 from surfgrid.schemes.raupach.parameters import CLASS_TABLE, IGBP, PARTITION_COLUMNS
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from surfgrid.arrays import Floats
 from surfgrid.georef.lattice import Lattice
-from surfgrid.schemes.small_scales import SEPARATION_SCALE
+from surfgrid.schemes.physics.small_scales import SEPARATION_SCALE
 
 SUMS = ("squares", "angle", "level", "level_squares", "level_angle")
 """Of the high-passed heights squared and of the slope angle; then of the level pixels alone."""

@@ -16,7 +16,7 @@ from surfgrid.pipeline.aggregate.land_relief import Box, over_land, reach_of
 from surfgrid.pipeline.aggregate.overlay import NEGLIGIBLE, Adder, Layout, Sums, is_coarser
 from surfgrid.pipeline.aggregate.pixels import SourceReader
 from surfgrid.pipeline.aggregate.reductions import finished_moments, merge_moments
-from surfgrid.schemes.small_scales import small_scale_variance
+from surfgrid.schemes.physics.small_scales import small_scale_variance
 
 CHANNELS = (
     "mean", "variance", "minimum", "maximum", "slope_xx", "slope_yy", "slope_xy", "pixel_size",

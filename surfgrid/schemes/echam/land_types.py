@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.schemes.blending import drag, roughness_of_drag
+from surfgrid.schemes.physics.blending import drag, roughness_of_drag
 from surfgrid.schemes.tables import Table, TableFormat
 from surfgrid.sources.legends.legend import load_classes
 

@@ -9,7 +9,6 @@ import pydantic
 
 from surfgrid.arrays import Floats
 from surfgrid.errors import RecipeError
-from surfgrid.schemes.blending import drag, roughness_of_drag
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.common import COMMON_FLAGS, COMMON_INPUTS, derive_common, input_flags
 from surfgrid.schemes.coordinates import class_coordinates
@@ -25,6 +24,7 @@ from surfgrid.schemes.gem.inputs import CLAY, SAND, SOIL_WETNESS
 from surfgrid.schemes.gem.parameters import SOIL_TABLE
 from surfgrid.schemes.gem.soil import SOIL_MEANS, Soil
 from surfgrid.schemes.means import InputFacts, Level, Mean
+from surfgrid.schemes.physics.blending import drag, roughness_of_drag
 from surfgrid.schemes.scheme import Options, Scheme
 from surfgrid.schemes.tables import Table
 from surfgrid.sources.source import Input

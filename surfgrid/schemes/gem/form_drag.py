@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.schemes.blending import drag, roughness_of_drag
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.common import as_stored
 from surfgrid.schemes.gem import orography
+from surfgrid.schemes.physics.blending import drag, roughness_of_drag
 
 Method = Literal["continuous", "genphysx", "none"]
 

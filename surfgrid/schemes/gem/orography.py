@@ -9,7 +9,7 @@ import numpy as np
 from surfgrid.arrays import Floats
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.common import as_stored, is_resolved, subgrid_variance
-from surfgrid.schemes.small_scales import SEPARATION_SCALE
+from surfgrid.schemes.physics.small_scales import SEPARATION_SCALE
 
 LEAST_LAUNCHING_HEIGHT = 3.0
 LARGEST_SMALL_SCALE_STD = 7000.0

@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.schemes.blending import drag, roughness_of_drag
 from surfgrid.schemes.cover import Cover, Members, ratio
 from surfgrid.schemes.gem.parameters import HIGH, ICE, ICE_FREE, URBAN
+from surfgrid.schemes.physics.blending import drag, roughness_of_drag
 from surfgrid.schemes.tables import Table
 
 Average = Literal["arithmetic", "log", "drag"]

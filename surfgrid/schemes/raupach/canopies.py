@@ -16,8 +16,8 @@ from surfgrid.kernels.raupach import (
     Plants,
     canopy_roughness,
 )
-from surfgrid.schemes.blending import BLENDING_HEIGHT
 from surfgrid.schemes.means import ClassPixels, Pixels
+from surfgrid.schemes.physics.blending import BLENDING_HEIGHT
 from surfgrid.schemes.raupach.drag_partition import DragPartition
 from surfgrid.schemes.raupach.parameters import HAS_CANOPY, PARTITION_COLUMNS
 from surfgrid.schemes.tables import Table

@@ -8,9 +8,9 @@ import numpy as np
 
 from surfgrid.arrays import Floats
 from surfgrid.kernels.raupach import roughness_moments
-from surfgrid.schemes.blending import BLENDING_HEIGHT
 from surfgrid.schemes.cover import ratio
 from surfgrid.schemes.means import ClassPixels, Pixels
+from surfgrid.schemes.physics.blending import BLENDING_HEIGHT
 from surfgrid.schemes.raupach.canopies import Canopies, solved
 from surfgrid.schemes.raupach.parameters import HAS_CANOPY, IGBP, WITH_CANOPY
 from surfgrid.schemes.tables import Table

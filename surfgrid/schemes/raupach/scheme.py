@@ -10,13 +10,13 @@ import pydantic
 from surfgrid.arrays import Floats, Mask
 from surfgrid.errors import RecipeError
 from surfgrid.kernels.raupach import COVER, LIMITED, UNDIVIDED, UNMEASURED
-from surfgrid.schemes.blending import drag, roughness_of_drag
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.common import COMMON_FLAGS, COMMON_INPUTS, derive_common, input_flags
 from surfgrid.schemes.coordinates import class_coordinates, season_coordinates
 from surfgrid.schemes.cover import Cover
 from surfgrid.schemes.fields import Coordinate
 from surfgrid.schemes.means import InputFacts, Level, Mean, finer_first, fits_in_cells
+from surfgrid.schemes.physics.blending import drag, roughness_of_drag
 from surfgrid.schemes.raupach import class_statistics
 from surfgrid.schemes.raupach.canopies import (
     MAPS,

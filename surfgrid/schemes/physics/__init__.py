@@ -1,0 +1,1 @@
+"""The formulas, inputs and fields that more than one scheme uses."""
