@@ -11,7 +11,7 @@ import xarray as xr
 
 import surfgrid
 from surfgrid.cli import app, main
-from surfgrid.products.templates import write_demo
+from surfgrid.cli.recipe_templates import write_demo
 from surfgrid.recipe import load_recipe
 
 ROOT = Path(__file__).parents[1]

@@ -2,13 +2,13 @@
 
 import atexit
 import gc
+import importlib
 import sys
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
-from surfgrid.cli import exporting, inspecting, making, serving, starting
 from surfgrid.cli.signals import Interrupted, interruptible
 from surfgrid.errors import SurfgridError
 from surfgrid.version import __version__
@@ -22,9 +22,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for module in (starting, making, serving, inspecting, exporting):
-    for command in module.COMMANDS:
-        app.command()(command)
+_COMMANDS = (
+    *("demo", "init", "datasets"),
+    *("plan", "ingest", "run", "regrid", "cluster"),
+    *("check", "plot", "report", "explain", "diff", "fields", "export"),
+)
+"""In the order of --help. Each is the function of that name, in the module of that name."""
+
+for _name in _COMMANDS:
+    app.command()(getattr(importlib.import_module(f"{__name__}.{_name}"), _name))
 
 
 def _print_version(wanted: bool) -> None:

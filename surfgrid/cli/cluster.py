@@ -1,4 +1,4 @@
-"""The command that keeps a cluster up."""
+"""`surfgrid cluster`: a cluster that stays up between runs."""
 
 import time
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from surfgrid.cli import making
+from surfgrid.cli.options import Dashboard
 from surfgrid.cli.signals import Interrupted
 from surfgrid.errors import ClusterError, RecipeError
 
@@ -18,7 +18,7 @@ def cluster(
     workers: Annotated[
         int | None, typer.Option(min=1, help="Local worker processes. [default: one a core]")
     ] = None,
-    dashboard: making.Dashboard = None,
+    dashboard: Dashboard = None,
     job_script: Annotated[
         bool, typer.Option("--job-script", help="Print the workers' job script, and submit none.")
     ] = False,
@@ -51,6 +51,3 @@ def cluster(
                 time.sleep(0.5)
     except Interrupted:  # a service's normal end
         print("The cluster has stopped.")
-
-
-COMMANDS = (cluster,)

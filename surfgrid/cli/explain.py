@@ -1,36 +1,45 @@
-"""How the findings of check, explain and diff are printed."""
+"""`surfgrid explain`: where one cell's values came from."""
 
-import json
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
+import typer
 
-from surfgrid.cli.printing import print_table
-from surfgrid.products.cells import Place
-from surfgrid.products.check import KINDS, Verdict
-from surfgrid.products.diff import Comparison
-from surfgrid.products.dimensions import Dimension, caption_of
+from surfgrid.cli.options import AsJson, Date, Store
+from surfgrid.cli.printing import print_json, print_table
 
-
-def print_verdict(verdict: Verdict) -> None:
-    for kind, count in Counter(each.kind for each in verdict.checks).items():
-        failed = [each for each in verdict.failed if each.kind == kind]
-        print(f"{'FAIL' if failed else 'ok':<5} {KINDS[kind]}: {count - len(failed)} of {count}")
-        for each in failed:
-            print(f"      not true: {each.statement}", *each.details(), sep="\n        ")
-    if verdict.skipped:
-        print(f"skip  identities of fields that the store lacks: {len(verdict.skipped)}")
-    for doubt in verdict.doubts:
-        print(f"Warning: {doubt.text}")
-    if not verdict.failed:
-        print(f"{verdict.store} passes all {len(verdict.checks)} checks.")
+if TYPE_CHECKING:
+    from surfgrid.products.dimensions import Dimension
 
 
-def print_story(
-    story: Mapping[str, Any], dimensions: Mapping[str, Dimension], day: float | None
+def explain(
+    store: Store,
+    lat: Annotated[float, typer.Option(help="Degrees north.")],
+    lon: Annotated[float, typer.Option(help="Degrees east.")],
+    date: Date = None,
+    as_json: AsJson = False,
 ) -> None:
+    """Tell one cell's story: its classes, inputs, fallbacks, limits and values."""
+    from surfgrid.products.dimensions import day_of_date, dimensions_of
+    from surfgrid.products.explain import explain_cell
+    from surfgrid.products.integrity import open_sound
+
+    day = None if date is None else day_of_date(date)
+    result = open_sound(store)
+    story = explain_cell(result, lat, lon)
+    if as_json:
+        print_json(story)
+    else:
+        _print_story(story, dimensions_of(result), day)
+
+
+def _print_story(
+    story: Mapping[str, Any], dimensions: Mapping[str, "Dimension"], day: float | None
+) -> None:
+    import numpy as np
+
+    from surfgrid.products.cells import Place
+
     print(f"Cell: {Place(**story['cell'])}")
     if story["classes"]:
         rows = ((c["class"], c["name"], f"{100 * c['fraction']:.4g} %") for c in story["classes"])
@@ -71,15 +80,19 @@ def _input_row(given: Mapping[str, Any]) -> tuple[str, str, str]:
     return name, "\n".join(sources) or "absent", "; ".join(notes) or "no gap flagged"
 
 
-def _shown_steps(season: Dimension, day: float | None) -> list[int]:
+def _shown_steps(season: "Dimension", day: float | None) -> list[int]:
     """The one nearest `day`, or else the middle of January, April, July and October."""
     return sorted({season.nearest(each) for each in ([day] if day else [15, 105, 196, 288])})
 
 
 def _years(
-    name: str, dims: Sequence[Dimension], values: Any, day: float | None
+    name: str, dims: Sequence["Dimension"], values: Any, day: float | None
 ) -> Iterator[tuple[str, list[float]]]:
     """A row for each step of the other dimensions, but for empty ones such as unused patches."""
+    import numpy as np
+
+    from surfgrid.products.dimensions import caption_of
+
     season = next(dim for dim in dims if dim.days)
     others = [dim for dim in dims if dim is not season]
     values = np.moveaxis(values, dims.index(season), -1)
@@ -89,43 +102,3 @@ def _years(
             continue
         row = [*year[_shown_steps(season, day)], year.min(), year.max()]
         yield ", ".join(filter(None, [name, caption_of(others, at)])), row
-
-
-def print_comparison(comparison: Comparison) -> None:
-    for letter, result in (("A", comparison.a), ("B", comparison.b)):
-        version, revision = result.attrs["surfgrid_version"], result.settings.revision
-        print(f"{letter}  {result.location} (surfgrid {version}, science revision {revision})")
-    a, b = comparison.a.settings.options, comparison.b.settings.options
-    if changed := comparison.changed_options:
-        values = (
-            (name, *(json.dumps(it[name]) if name in it else "" for it in (a, b)))
-            for name in changed
-        )
-        print_table(("option", "A", "B"), values, "Options that differ")
-    if shared := [
-        f"{k} = {json.dumps(v)}" for k, v in a.items() if k not in changed and v is not None
-    ]:
-        print(f"\nOptions of both: {', '.join(shared)}.")
-    rows, unpaired, same = [], [], []
-    for name, each in comparison.differences.items():
-        facts = each.to_dict()
-        if each.only_in_a or each.only_in_b:
-            unpaired.append((name, f"{each.only_in_a:,}", f"{each.only_in_b:,}"))
-        if not each.differs:
-            same.append(name)
-        elif each.place:
-            where = ", ".join(filter(None, [str(each.place), each.caption]))
-            sizes = facts["bias"], facts["rms"], each.largest, where
-            share = f"{100 * facts['changed_share']:.3g} %"
-            rows.append((name, facts["units"], share, *(sizes if each.is_numeric else [""] * 4)))
-    if rows:
-        headings = "field", "units", "area changed", "bias", "RMS", "largest", "where"
-        print_table(headings, rows, "B - A, weighted by area")
-    if unpaired:
-        print_table(("field", "only in A", "only in B"), unpaired, "Values facing NaN, left out")
-    if same:
-        names = ", ".join(same) if rows or unpaired else f"all {len(same)} fields compared"
-        print(f"\nIdentical: {names}.")
-    for reason in dict.fromkeys(comparison.not_compared.values()):
-        names = ", ".join(name for name, why in comparison.not_compared.items() if why == reason)
-        print(f"Not compared ({reason}): {names}.")

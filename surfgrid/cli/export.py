@@ -1,4 +1,4 @@
-"""The command that hands a result to a model."""
+"""`surfgrid export`: a result as a file that a model reads."""
 
 import contextlib
 import signal
@@ -44,6 +44,3 @@ def _exiting_on_termination() -> Iterator[None]:
             earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
             stack.callback(signal.signal, signal.SIGTERM, earlier)
         yield
-
-
-COMMANDS = (export,)

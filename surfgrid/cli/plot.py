@@ -1,38 +1,12 @@
-"""Commands that look at a result: check, plot, report, explain, diff and fields."""
+"""`surfgrid plot`: maps of a result."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from surfgrid.cli.printing import AsJson, print_json, print_table
-from surfgrid.errors import RecipeError, StoreError
-
-Store = Annotated[str, typer.Argument(metavar="STORE", help="A result: a path or a URL.")]
-Date = Annotated[str | None, typer.Option(help="YYYY-MM-DD or MM-DD: the nearest period.")]
-
-
-def check(store: Store, as_json: AsJson = False) -> None:
-    """Verify a result: completeness, checksums, ranges and identities. Exits 1 if any fails.
-
-    It also warns of what does not look like the Earth. Warnings do not change the exit status.
-    """
-    from surfgrid.cli.telling import print_verdict
-    from surfgrid.products.check import check_store
-
-    verdict = check_store(store)
-    failed = verdict.failed
-    if as_json:
-        print_json(verdict.to_dict())
-    else:
-        print_verdict(verdict)
-    if failed and len(verdict.checks) == 1:
-        raise StoreError(failed[0].faults[0])
-    if failed:
-        raise StoreError(
-            f"{verdict.store} fails {len(failed)} of {len(verdict.checks)} checks. If it was "
-            "changed or damaged, copy it again, or make it again with --overwrite."
-        )
+from surfgrid.cli.options import Date, Store
+from surfgrid.errors import RecipeError
 
 
 def plot(
@@ -83,95 +57,6 @@ def plot(
     print(f"Wrote {output}")
 
 
-def report(
-    store: Store,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="[default: beside the store]")
-    ] = None,
-) -> None:
-    """Write one self-contained HTML page: maps, seasons, quality, checks and inputs."""
-    from surfgrid.products.integrity import open_sound
-    from surfgrid.products.report.page import default_path, write_report
-
-    result = open_sound(store)
-    output = output or default_path(result)
-    verdict = write_report(result, output)
-    for doubt in verdict.doubts:
-        print(f"Warning: {doubt.text}")
-    if failed := verdict.failed:
-        print(f"Warning: the store fails {len(failed)} of its checks. The report names them.")
-    print(f"Wrote {output}")
-
-
-def explain(
-    store: Store,
-    lat: Annotated[float, typer.Option(help="Degrees north.")],
-    lon: Annotated[float, typer.Option(help="Degrees east.")],
-    date: Date = None,
-    as_json: AsJson = False,
-) -> None:
-    """Tell one cell's story: its classes, inputs, fallbacks, limits and values."""
-    from surfgrid.cli.telling import print_story
-    from surfgrid.products.dimensions import day_of_date, dimensions_of
-    from surfgrid.products.explain import explain_cell
-    from surfgrid.products.integrity import open_sound
-
-    day = None if date is None else day_of_date(date)
-    result = open_sound(store)
-    story = explain_cell(result, lat, lon)
-    if as_json:
-        print_json(story)
-    else:
-        print_story(story, dimensions_of(result), day)
-
-
-def diff(
-    a: Annotated[str, typer.Argument(metavar="A", help="The reference result.")],
-    b: Annotated[str, typer.Argument(metavar="B", help="A result on the same grid.")],
-    names: Annotated[
-        list[str] | None, typer.Option("--fields", help="Names, with commas. [default: all]")
-    ] = None,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", help="The map. [default: diff.png; none with --json]"),
-    ] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Compare two results: area-weighted bias and RMS of B - A, its extreme, and a map."""
-    from surfgrid.cli.telling import print_comparison
-    from surfgrid.products.diff import compare, draw_differences
-    from surfgrid.products.integrity import open_sound
-    from surfgrid.products.saving import PICTURE_SUFFIXES, check_suffix
-
-    output = output or (None if as_json else Path("diff.png"))
-    if output:
-        check_suffix(output, PICTURE_SUFFIXES)
-    wanted = " ".join(names or ()).replace(",", " ").lower().split()
-    comparison = compare(open_sound(a), open_sound(b), wanted)
-    if not as_json:
-        print_comparison(comparison)
-    if output:
-        draw_differences(comparison, output)
-    if as_json:
-        print_json(comparison.to_dict() | {"map": output and str(output)})
-    else:
-        print(f"Wrote {output}")
-
-
-def fields(
-    scheme: Annotated[str, typer.Argument(metavar="[SCHEME]", help="A scheme's name.")] = "gem",
-    as_json: AsJson = False,
-) -> None:
-    """List a scheme's fields, flags and identities."""
-    from surfgrid.products.field_table import describe_scheme, scheme_tables
-
-    if as_json:
-        print_json(describe_scheme(scheme))
-        return
-    for title, headings, rows in scheme_tables(scheme):
-        print_table(headings, rows, title)
-
-
 def _labels(pairs: list[str], **named: str | None) -> dict[str, str]:
     labels = {name: label for name, label in named.items() if label is not None}
     for pair in pairs:
@@ -182,6 +67,3 @@ def _labels(pairs: list[str], **named: str | None) -> dict[str, str]:
             raise RecipeError(f"The {name} is given twice. Keep one.")
         labels[name] = label
     return labels
-
-
-COMMANDS = (check, plot, report, explain, diff, fields)

@@ -1,13 +1,15 @@
 """Progress bars for the stages of a run, and its closing summary."""
 
+import contextlib
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 from rich import progress
 
 from surfgrid.cli.printing import console, print_table
 from surfgrid.observer import Observer
+from surfgrid.storage import requests_made
 
 _SECONDS_BETWEEN_LINES = 30
 
@@ -73,8 +75,12 @@ class ProgressBars(Observer):
         self._bars.update(self._bars.task_ids[-1], remark="")
 
 
-def print_requests(requests: Mapping[str, int]) -> None:
-    if requests:
+@contextlib.contextmanager
+def counting_requests() -> Iterator[None]:
+    """Print how many requests the block made to remote stores, if any."""
+    earlier = requests_made()
+    yield
+    if requests := requests_made() - earlier:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in sorted(requests.items()))
         print(f"Requests to remote stores: {sum(requests.values()):,} ({kinds})")
 

@@ -1,0 +1,39 @@
+"""`surfgrid ingest`: fill the cache, and no more."""
+
+from surfgrid.cli.options import (
+    ClusterFile,
+    Dashboard,
+    PerformanceReport,
+    RecipePath,
+    Scheduler,
+    Wait,
+    Workers,
+)
+from surfgrid.cli.run import prepared_connection
+
+
+def ingest(
+    recipe: RecipePath,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: ClusterFile = None,
+    dashboard: Dashboard = None,
+    wait: Wait = None,
+    performance_report: PerformanceReport = None,
+) -> None:
+    """Convert the parts of the inputs that the grid needs to Zarr. `run` does so when it must."""
+    connect = prepared_connection(workers, scheduler, cluster, dashboard, wait, performance_report)
+
+    from surfgrid.cli.progress import ProgressBars, counting_requests
+    from surfgrid.pipeline.plan.planner import plan_job, warnings_of
+    from surfgrid.pipeline.run import stages_of
+    from surfgrid.recipe import load_recipe
+
+    with counting_requests():
+        job = plan_job(load_recipe(recipe))
+        with ProgressBars() as bars:
+            for warning in warnings_of(job):
+                bars.warn(warning)
+            with stages_of(job, connect, bars) as stages:
+                stages.ingest()
+    print(f"The inputs are in {job.recipe.cache}")

@@ -1,0 +1,38 @@
+"""`surfgrid regrid`: one raster onto a grid, with no recipe."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from surfgrid.cli.options import Overwrite
+
+
+def regrid(
+    source: Annotated[str, typer.Argument(help="A raster file, a glob of tiles or a URL.")],
+    grid: Annotated[str, typer.Option(help="A preset, a grid file, a recipe or a result.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .nc, .zarr or .tif path.")],
+    method: Annotated[
+        str, typer.Option(help="mean, std, bilinear, majority, fractions or coverage.")
+    ] = "mean",
+    variable: Annotated[str | None, typer.Option(help="If the file has several.")] = None,
+    dataset: Annotated[str | None, typer.Option(help="See `surfgrid datasets`.")] = None,
+    scale: Annotated[float | None, typer.Option(help="Multiplies the stored values.")] = None,
+    offset: Annotated[float | None, typer.Option(help="Is added after --scale.")] = None,
+    nodata: Annotated[float | None, typer.Option(help="The stored value of gaps.")] = None,
+    clip_min: Annotated[float | None, typer.Option(help="Lower values are raised to it.")] = None,
+    crs: Annotated[str | None, typer.Option(help="If the file states none.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Put one raster onto a grid, by exact area overlap."""
+    from surfgrid.grids.loading import load_grid
+    from surfgrid.pipeline import regrid as regridding
+    from surfgrid.products.export.single_field import check_destination, save_field
+
+    target = load_grid(grid)
+    check_destination(output, target, overwrite)
+    keys = {"variable": variable, "dataset": dataset, "scale": scale, "offset": offset}
+    keys |= {"nodata": nodata, "clip_min": clip_min, "crs": crs}
+    given = {key: value for key, value in keys.items() if value is not None}
+    save_field(regridding.regrid(source, target, method, **given), target, output)
+    print(f"Wrote {output}")

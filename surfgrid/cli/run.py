@@ -1,0 +1,64 @@
+"""`surfgrid run`: from a recipe to a result."""
+
+from typing import TYPE_CHECKING, Any
+
+from surfgrid.cli.options import (
+    ClusterFile,
+    Dashboard,
+    Overwrite,
+    PerformanceReport,
+    RecipePath,
+    Scheduler,
+    TileSide,
+    Wait,
+    Workers,
+)
+
+if TYPE_CHECKING:
+    from surfgrid.cluster.connection import Connection
+
+
+def run(
+    recipe: RecipePath,
+    workers: Workers = None,
+    tile: TileSide = None,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+    cluster: ClusterFile = None,
+    dashboard: Dashboard = None,
+    wait: Wait = None,
+    performance_report: PerformanceReport = None,
+) -> None:
+    """Make a recipe's fields. The same command resumes an interrupted run."""
+    connect = prepared_connection(workers, scheduler, cluster, dashboard, wait, performance_report)
+
+    from surfgrid.cli.progress import (
+        ProgressBars,
+        counting_requests,
+        print_fallbacks,
+        print_summary,
+    )
+    from surfgrid.pipeline.plan.planner import plan_job
+    from surfgrid.pipeline.run import run_job
+    from surfgrid.recipe import load_recipe
+
+    with counting_requests():
+        job = plan_job(load_recipe(recipe), tile)
+        print(f"{job.scheme.name} on {job.grid!r}")
+        print_fallbacks(job.scheme.fallbacks())
+        with ProgressBars() as bars:
+            result = run_job(job, connect, bars, overwrite)
+        print_summary(result.attrs)
+    print(f"Result: {result.location}")
+
+
+def prepared_connection(*options: Any) -> "Connection":
+    """The connection for a command's cluster options, in the order that `connection` takes them.
+
+    Call it before importing the pipeline, so that the workers start meanwhile.
+    """
+    from surfgrid.cluster.connection import connection
+
+    connect = connection(None, *options)
+    connect.prepare()
+    return connect
