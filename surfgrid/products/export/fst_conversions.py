@@ -11,7 +11,8 @@ import numpy as np
 from surfgrid.arrays import Array, Floats
 from surfgrid.products.export.selection import Plane, Selection
 from surfgrid.schemes.cover import Members
-from surfgrid.schemes.gem.parameters import HIGH, LAI_RANGE, LEAFY, NATURAL, RPN, URBAN
+from surfgrid.schemes.gem.parameters import HIGH, LEAFY, NATURAL, RPN, URBAN
+from surfgrid.schemes.physics.phenology import LAI_RANGE
 
 OPEN_WATER_ALBEDO = 0.08
 TEB_LEAST_SHARE = 0.0005

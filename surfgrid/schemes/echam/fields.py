@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 from surfgrid.schemes.common import HEIGHT_RANGE, common_fields, common_identities
-from surfgrid.schemes.echam.land_types import LAI_RANGE, OLSON, ROUGHNESS_RANGE
+from surfgrid.schemes.echam.land_types import OLSON, ROUGHNESS_RANGE
 from surfgrid.schemes.fields import Field, Identity
-from surfgrid.schemes.gem.fields import Z0_TOPO
+from surfgrid.schemes.physics.form_drag import Z0_TOPO
+from surfgrid.schemes.physics.phenology import LAI_RANGE
 
 _ratio = partial(Field, units="1", valid_range=(0, 1), colours="YlGn")
 _leaf_area = partial(_ratio, units="m2 m-2", valid_range=LAI_RANGE)

@@ -7,6 +7,7 @@ import numpy as np
 
 from surfgrid.arrays import Floats
 from surfgrid.schemes.physics.blending import drag, roughness_of_drag
+from surfgrid.schemes.physics.phenology import LAI_RANGE
 from surfgrid.schemes.tables import Table, TableFormat
 from surfgrid.sources.legends.legend import load_classes
 
@@ -18,7 +19,6 @@ SIMPLE_TYPES = range(1, 14)
 DESERT, RAIN_FOREST, BARE_SOIL = 1, 8, 13
 
 ROUGHNESS_RANGE = (1e-5, 10.0)
-LAI_RANGE = (0.0, 15.0)
 
 
 def _objection(row: Mapping[str, float]) -> str | None:

@@ -19,12 +19,10 @@ from surfgrid.schemes.echam.land_types import ANTARCTICA, BUILT_UP, ICE, OLSON, 
 from surfgrid.schemes.echam.orography import orography_shape
 from surfgrid.schemes.echam.satellite_albedo import FLUX_INPUTS, SNOW_COVER, satellite_albedo
 from surfgrid.schemes.fields import Coordinate
-from surfgrid.schemes.gem.form_drag import FormDrag, Method
-from surfgrid.schemes.gem.inputs import CLAY, SAND, SOIL_WETNESS
-from surfgrid.schemes.gem.parameters import SOIL_TABLE
-from surfgrid.schemes.gem.soil import SOIL_MEANS, Soil
 from surfgrid.schemes.means import InputFacts, Level, Mean
 from surfgrid.schemes.physics.blending import drag, roughness_of_drag
+from surfgrid.schemes.physics.form_drag import FormDrag, Method
+from surfgrid.schemes.physics.soil import CLAY, SAND, SOIL_MEANS, SOIL_TABLE, SOIL_WETNESS, Soil
 from surfgrid.schemes.scheme import Options, Scheme
 from surfgrid.schemes.tables import Table
 from surfgrid.sources.source import Input

@@ -4,16 +4,13 @@ from functools import partial
 
 from surfgrid.schemes.common import HEIGHT_RANGE, common_fields
 from surfgrid.schemes.fields import Field
-from surfgrid.schemes.gem.form_drag import REFERENCE_HEIGHT_RANGE
 from surfgrid.schemes.gem.inputs import LAKE_DEPTH
-from surfgrid.schemes.gem.orography import LARGEST_SMALL_SCALE_STD
-from surfgrid.schemes.gem.parameters import (
-    EMISSIVITY_RANGE,
-    LAI_RANGE,
-    LOCAL_ROUGHNESS_RANGE,
-    PLANT_RANGES,
-)
+from surfgrid.schemes.gem.parameters import LOCAL_ROUGHNESS_RANGE, PLANT_RANGES
 from surfgrid.schemes.gem.roughness import LEAST_HIGH_ROUGHNESS
+from surfgrid.schemes.physics.form_drag import REFERENCE_HEIGHT_RANGE, Z0_TOPO
+from surfgrid.schemes.physics.orography import LARGEST_SMALL_SCALE_STD
+from surfgrid.schemes.physics.phenology import LAI_RANGE
+from surfgrid.schemes.physics.soil import EMISSIVITY_RANGE
 
 SEASONAL = ("period",)
 
@@ -30,9 +27,6 @@ _roughness = partial(Field, units="m", scale="log", colours="viridis")
 _thermal = partial(_roughness, valid_range=(1e-6, 10))
 _texture = partial(Field, units="%", valid_range=(0, 100), colours="YlOrBr")
 
-Z0_TOPO = _anywhere(
-    "z0_topo", "m", "roughness length of the orography", (0, 1500), rpn_name="ZTOP", scale="log"
-)
 
 LAND_COVER_FIELDS = (
     Field(

@@ -11,10 +11,11 @@ from surfgrid.arrays import Floats
 from surfgrid.schemes.common import common_identities
 from surfgrid.schemes.cover import Members
 from surfgrid.schemes.fields import Identity
-from surfgrid.schemes.gem import form_drag, roughness
-from surfgrid.schemes.gem.form_drag import FormDrag, Method
-from surfgrid.schemes.gem.orography import LEAST_LAUNCHING_HEIGHT
+from surfgrid.schemes.gem import roughness
 from surfgrid.schemes.gem.parameters import HIGH, ICE, LAKE, LEAFY, RPN
+from surfgrid.schemes.physics import form_drag
+from surfgrid.schemes.physics.form_drag import FormDrag, Method
+from surfgrid.schemes.physics.orography import LEAST_LAUNCHING_HEIGHT
 from surfgrid.schemes.revision import Settings
 
 Stored = Mapping[str, Floats]

@@ -1,21 +1,11 @@
-"""What the GEM scheme reads, besides land cover and elevation."""
+"""What the GEM scheme reads, besides land cover, elevation, NDVI and soil."""
 
 from surfgrid.sources.source import Attribute, FeatureType, Input
 
-DEFAULT_SAND = 43.0
-DEFAULT_CLAY = 19.0
-DEFAULT_SOIL_WETNESS = 0.5
 DEFAULT_SEA_ICE = 0.0
 DEFAULT_LAKE_DEPTH = 10.0
 DEFAULT_DRAINAGE_DENSITY = 0.001
 
-NDVI = Input(
-    "ndvi",
-    "normalised difference vegetation index",
-    time="periods",
-    valid_range=(-1, 1),
-    fallback="GEM's monthly LAI and crop cover, by class and hemisphere",
-)
 BRDF = Input(
     "brdf",
     "snow-free shortwave BRDF parameters (RossThick, LiSparse-R)",
@@ -30,24 +20,6 @@ ALBEDO = Input(
     time="periods",
     valid_range=(0, 1),
     fallback="albedo mixed from the tables for vegetation, soil and ice",
-)
-SAND = Input("sand", "sand in the soil", "%", valid_range=(0, 100), fallback=f"{DEFAULT_SAND:g} %")
-CLAY = Input("clay", "clay in the soil", "%", valid_range=(0, 100), fallback=f"{DEFAULT_CLAY:g} %")
-SOIL_WETNESS = Input(
-    "soil_wetness",
-    "wetness index of the top soil: 0 at the wilting point, 1 at saturation",
-    time="annual",
-    # Soil does dry past wilting and flood past saturation; the mean is limited to [0, 1] later.
-    valid_range=(-2, 2),
-    fallback=f"{DEFAULT_SOIL_WETNESS:g}",
-)
-SOIL_MOISTURE = Input(
-    "soil_moisture",
-    "volume of water per volume of the top soil, through the year",
-    "m3/m3",
-    time="periods",
-    valid_range=(0, 1),
-    fallback="the soil_wetness input",
 )
 LAKE_DEPTH = Input(
     "lake_depth",

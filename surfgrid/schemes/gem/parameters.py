@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from surfgrid.kernels.albedo import GROUND_LIMITS, VEGETATION_LIMITS
+from surfgrid.kernels.albedo import VEGETATION_LIMITS
+from surfgrid.schemes.physics.phenology import LAI_RANGE, MONTHS
+from surfgrid.schemes.physics.soil import EMISSIVITY_RANGE
 from surfgrid.schemes.tables import TableFormat
 from surfgrid.sources.legends.legend import load_classes
 
@@ -21,10 +23,7 @@ NATURAL = tuple(k for k in ICE_FREE if k != URBAN)
 LEAFY = tuple(k for k in ICE_FREE if k != DESERT)
 VEGETATED = tuple(k for k in NATURAL if k != DESERT)
 
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
-LAI_RANGE = (0.0, 15.0)
-EMISSIVITY_RANGE = (0.5, 1.0)
 LOCAL_ROUGHNESS_RANGE = (1e-5, 10.0)
 PLANT_RANGES = {
     "root_depth": (0.0, 20.0),
@@ -58,12 +57,6 @@ CLASS_TABLE = TableFormat(
         **PLANT_RANGES,
     },
     _class_objection,
-)
-SOIL_TABLE = TableFormat(
-    FOLDER / "soils.csv", "soil", {"albedo": GROUND_LIMITS, "emissivity": EMISSIVITY_RANGE}
-)
-MONTHLY_LAI_TABLE = TableFormat(
-    FOLDER / "monthly_lai.csv", "class", dict.fromkeys(MONTHS, LAI_RANGE)
 )
 MONTHLY_CROP_TABLE = TableFormat(
     FOLDER / "monthly_crop_cover.csv", "class", dict.fromkeys(MONTHS, (0, 1))

@@ -8,9 +8,7 @@ from surfgrid.arrays import Floats, Mask
 from surfgrid.kernels.greenness import PERIODS, stretch_to_range
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.cover import Cover, Members
-from surfgrid.schemes.gem.parameters import MONTHS, RPN
 from surfgrid.schemes.means import Mean, Pixels
-from surfgrid.schemes.tables import Table
 from surfgrid.seasons import PERIOD_DAYS
 
 LEAST_NDVI_RANGE = 0.01
@@ -25,22 +23,6 @@ def greenness(ndvi: Pixels) -> Pixels:
 
 
 GREENNESS = Mean("greenness", ("ndvi",), PERIOD_DAYS.shape, greenness)
-
-
-def monthly_series(table: Table, days: Floats = PERIOD_DAYS) -> Floats:
-    """A northern monthly table on these days, as (hemisphere, class, day), north first.
-
-    As in GEM's interpveg.F90: months of 30.5 days, January's value on day 15.25, and the south
-    183 days behind.
-    """
-    local_days = np.stack([days, days - 183])
-    series = np.zeros((2, len(RPN.numbers), days.size))
-    for key in table.keys:
-        values = [table.value(key, month) for month in MONTHS]
-        series[:, RPN.index(int(key))] = np.interp(
-            local_days, 15.25 + 30.5 * np.arange(12), values, period=366
-        )
-    return series
 
 
 @dataclass(frozen=True)

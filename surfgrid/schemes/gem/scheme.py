@@ -19,35 +19,46 @@ from surfgrid.schemes.common import (
 from surfgrid.schemes.coordinates import PERIOD_COORDINATES, class_coordinates
 from surfgrid.schemes.cover import Cover, ratio, total
 from surfgrid.schemes.fields import Coordinate, Field, Identity
-from surfgrid.schemes.gem import albedo, inputs, orography, parameters, roughness, vegetation
+from surfgrid.schemes.gem import albedo, inputs, parameters, roughness, vegetation
 from surfgrid.schemes.gem.drainage import STREAMS, drainage_density
 from surfgrid.schemes.gem.emissivity import emissivities
 from surfgrid.schemes.gem.fields import FIELDS
-from surfgrid.schemes.gem.form_drag import FormDrag, Method
 from surfgrid.schemes.gem.identities import IDENTITIES
 from surfgrid.schemes.gem.lakes import LAKE_DEPTH, lake_depth
 from surfgrid.schemes.gem.leaf_area import leaf_area_indices
 from surfgrid.schemes.gem.make_up import WIDE_COVER, wide_cover, with_make_up
 from surfgrid.schemes.gem.parameters import ICE, LAKE, RPN, SEA, URBAN
-from surfgrid.schemes.gem.phenology import GREENNESS, Phenology, monthly_series
-from surfgrid.schemes.gem.soil import SOIL_MEANS, SOIL_MOISTURE, Soil
+from surfgrid.schemes.gem.phenology import GREENNESS, Phenology
 from surfgrid.schemes.means import InputFacts, Level, Mean, Measure
+from surfgrid.schemes.physics import orography
+from surfgrid.schemes.physics.form_drag import FormDrag, Method
+from surfgrid.schemes.physics.phenology import MONTHLY_LAI_TABLE, NDVI, monthly_series
+from surfgrid.schemes.physics.soil import (
+    CLAY,
+    SAND,
+    SOIL_MEANS,
+    SOIL_MOISTURE,
+    SOIL_MOISTURE_MEAN,
+    SOIL_TABLE,
+    SOIL_WETNESS,
+    Soil,
+)
 from surfgrid.schemes.scheme import Options, Scheme
 from surfgrid.schemes.tables import Table
 from surfgrid.sources.source import Input
 
 OWN_INPUTS = (
-    inputs.NDVI,
+    NDVI,
     inputs.BRDF,
     inputs.ALBEDO,
-    inputs.SAND,
-    inputs.CLAY,
-    inputs.SOIL_WETNESS,
+    SAND,
+    CLAY,
+    SOIL_WETNESS,
     inputs.SEA_ICE,
     inputs.DRAINAGE_DENSITY,
 )
 
-OPTIONAL_INPUTS = (inputs.LAKE_DEPTH, inputs.SOIL_MOISTURE)
+OPTIONAL_INPUTS = (inputs.LAKE_DEPTH, SOIL_MOISTURE)
 """Each of these brings fields of its own."""
 
 SEA_ICE = Mean("sea_ice", ("sea_ice",), over="all")
@@ -56,7 +67,7 @@ LAND_MEANS = (
     GREENNESS,
     *albedo.ALBEDO_MEANS,
     *SOIL_MEANS,
-    SOIL_MOISTURE,
+    SOIL_MOISTURE_MEAN,
     Mean("drainage_density", ("drainage_density",)),
 )
 
@@ -79,9 +90,9 @@ class GemOptions(Options):
     """How the classes' roughness lengths are averaged: arithmetic, log or drag."""
     class_table: Annotated[Table | None, parameters.CLASS_TABLE] = None
     """A CSV file to replace the parameters of the 26 classes."""
-    soil_table: Annotated[Table | None, parameters.SOIL_TABLE] = None
+    soil_table: Annotated[Table | None, SOIL_TABLE] = None
     """A CSV file to replace the albedo and emissivity of the four extreme soils."""
-    monthly_lai_table: Annotated[Table | None, parameters.MONTHLY_LAI_TABLE] = None
+    monthly_lai_table: Annotated[Table | None, MONTHLY_LAI_TABLE] = None
     """A CSV file to replace the monthly LAI that stands in for NDVI."""
     monthly_crop_table: Annotated[Table | None, parameters.MONTHLY_CROP_TABLE] = None
     """A CSV file to replace the monthly crop cover that stands in for NDVI."""
@@ -120,10 +131,8 @@ class Gem(Scheme[GemOptions]):
         super().__init__(options, given, spacing)
         self.has_wide_cover = options.coarsen > 1 and options.coarsen_scope == "land"
         self.table = options.class_table or parameters.CLASS_TABLE.bundled
-        self.soils = options.soil_table or parameters.SOIL_TABLE.bundled
-        self.monthly_lai = monthly_series(
-            options.monthly_lai_table or parameters.MONTHLY_LAI_TABLE.bundled
-        )
+        self.soils = options.soil_table or SOIL_TABLE.bundled
+        self.monthly_lai = monthly_series(options.monthly_lai_table or MONTHLY_LAI_TABLE.bundled)
         self.monthly_crops = monthly_series(
             options.monthly_crop_table or parameters.MONTHLY_CROP_TABLE.bundled
         )

@@ -1,7 +1,8 @@
 """What GEM-Surf reads, besides the inputs of GEM."""
 
-from surfgrid.schemes.gem.parameters import LAI_RANGE, RPN
+from surfgrid.schemes.gem.parameters import RPN
 from surfgrid.schemes.gem_surf.parameters import MATERIALS
+from surfgrid.schemes.physics.phenology import LAI_RANGE
 from surfgrid.sources.source import Attribute, FeatureType, GivenField, Input
 
 WIDEST_ROAD = 200.0

@@ -15,7 +15,6 @@ from surfgrid.schemes.cover import Cover, ratio, total
 from surfgrid.schemes.fields import Coordinate
 from surfgrid.schemes.gem import roughness, vegetation
 from surfgrid.schemes.gem.drainage import STREAMS
-from surfgrid.schemes.gem.form_drag import FormDrag
 from surfgrid.schemes.gem.make_up import wide_cover, with_make_up
 from surfgrid.schemes.gem.parameters import ICE, NATURAL, RPN, URBAN
 from surfgrid.schemes.gem.phenology import Phenology
@@ -28,6 +27,7 @@ from surfgrid.schemes.gem_surf.fields import FIELDS, IDENTITIES, LAYER_COORDINAT
 from surfgrid.schemes.gem_surf.footprints import Footprints
 from surfgrid.schemes.gem_surf.subdomains import GIVEN
 from surfgrid.schemes.means import InputFacts, Level, Mean
+from surfgrid.schemes.physics.form_drag import FormDrag
 from surfgrid.schemes.tables import Table
 
 OWN_INPUTS = (inputs.BUILDINGS, inputs.ROADS, inputs.POPULATION, inputs.URBANX, inputs.LAI_ECOTYPES)

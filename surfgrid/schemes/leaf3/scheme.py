@@ -14,9 +14,6 @@ from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.common import COMMON_FLAGS, COMMON_INPUTS, derive_common, input_flags
 from surfgrid.schemes.coordinates import MONTH_COORDINATES, class_coordinates
 from surfgrid.schemes.fields import Coordinate
-from surfgrid.schemes.gem import inputs as gem_inputs
-from surfgrid.schemes.gem.parameters import MONTHLY_LAI_TABLE, RPN
-from surfgrid.schemes.gem.phenology import monthly_series
 from surfgrid.schemes.leaf3 import simple_ratio_limits
 from surfgrid.schemes.leaf3.canopy import Constants, canopy, ndvi_for_leaf_area
 from surfgrid.schemes.leaf3.fields import FIELDS, IDENTITIES
@@ -24,12 +21,14 @@ from surfgrid.schemes.leaf3.parameters import CLASS_TABLE, LEAF3, LEAST_TAI, RPN
 from surfgrid.schemes.leaf3.patches import LAND_CLASSES, divide_into_patches
 from surfgrid.schemes.leaf3.simple_ratio_limits import NDVI_HISTOGRAM, Limits
 from surfgrid.schemes.means import Histogram, InputFacts, Level, Mean, finer_first, fits_in_cells
+from surfgrid.schemes.physics import phenology
+from surfgrid.schemes.physics.phenology import MONTHLY_LAI_TABLE, RPN, monthly_series
 from surfgrid.schemes.scheme import Options, Scheme
 from surfgrid.schemes.tables import Table
 from surfgrid.seasons import MONTH_DAYS
 
 NDVI = replace(
-    gem_inputs.NDVI,
+    phenology.NDVI,
     time="months",
     fallback="the NDVI that gives GEM's monthly LAI, by class and hemisphere",
 )

@@ -1,15 +1,47 @@
 """Soil texture, and the albedo and emissivity of bare ground."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from surfgrid.arrays import Floats
+from surfgrid.kernels.albedo import GROUND_LIMITS
 from surfgrid.schemes.cells import Cells
-from surfgrid.schemes.gem.inputs import DEFAULT_CLAY, DEFAULT_SAND, DEFAULT_SOIL_WETNESS
 from surfgrid.schemes.means import Mean, Pixels
-from surfgrid.schemes.tables import Table
+from surfgrid.schemes.tables import Table, TableFormat
 from surfgrid.seasons import PERIOD_DAYS
+from surfgrid.sources.source import Input
+
+DEFAULT_SAND = 43.0
+DEFAULT_CLAY = 19.0
+DEFAULT_SOIL_WETNESS = 0.5
+
+SAND = Input("sand", "sand in the soil", "%", valid_range=(0, 100), fallback=f"{DEFAULT_SAND:g} %")
+CLAY = Input("clay", "clay in the soil", "%", valid_range=(0, 100), fallback=f"{DEFAULT_CLAY:g} %")
+SOIL_WETNESS = Input(
+    "soil_wetness",
+    "wetness index of the top soil: 0 at the wilting point, 1 at saturation",
+    time="annual",
+    # Soil does dry past wilting and flood past saturation; the mean is limited to [0, 1] later.
+    valid_range=(-2, 2),
+    fallback=f"{DEFAULT_SOIL_WETNESS:g}",
+)
+SOIL_MOISTURE = Input(
+    "soil_moisture",
+    "volume of water per volume of the top soil, through the year",
+    "m3/m3",
+    time="periods",
+    valid_range=(0, 1),
+    fallback="the soil_wetness input",
+)
+
+EMISSIVITY_RANGE = (0.5, 1.0)
+SOIL_TABLE = TableFormat(
+    Path(__file__).with_name("soils.csv"),
+    "soil",
+    {"albedo": GROUND_LIMITS, "emissivity": EMISSIVITY_RANGE},
+)
 
 
 def where_there_is_soil(own: Pixels, other: Pixels | None) -> Floats:
@@ -24,7 +56,7 @@ SOIL_MEANS = (
     Mean("clay", ("clay", "sand"), per_pixel=where_there_is_soil),
     Mean("soil_wetness", ("soil_wetness",)),
 )
-SOIL_MOISTURE = Mean("soil_moisture", ("soil_moisture",), PERIOD_DAYS.shape)
+SOIL_MOISTURE_MEAN = Mean("soil_moisture", ("soil_moisture",), PERIOD_DAYS.shape)
 
 
 def soil_wetness_index(moisture: Floats, sand: Floats, clay: Floats) -> Floats:
@@ -64,9 +96,9 @@ class Soil:
         unknown = cells.lacks("soil_wetness")
         wetness = np.where(unknown, DEFAULT_SOIL_WETNESS, cells.means["soil_wetness"].clip(0, 1))
         if has_moisture:
-            unmeasured = cells.lacks(SOIL_MOISTURE.name)
+            unmeasured = cells.lacks(SOIL_MOISTURE_MEAN.name)
             cells.flag("soil_moisture_default", unmeasured)
-            seasonal = soil_wetness_index(cells.means[SOIL_MOISTURE.name], sand, clay)
+            seasonal = soil_wetness_index(cells.means[SOIL_MOISTURE_MEAN.name], sand, clay)
             wetness, unknown = np.where(unmeasured, wetness, seasonal), unknown & unmeasured
         cells.flag("soil_wetness_default", unknown)
         return cls(sand, clay, wetness)

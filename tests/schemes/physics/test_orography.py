@@ -5,7 +5,7 @@ from math import exp, log, sqrt
 import numpy as np
 import pytest
 
-from surfgrid.schemes.gem.form_drag import orographic_roughness, reference_height
+from surfgrid.schemes.physics.form_drag import orographic_roughness, reference_height
 from tests.schemes.synthetic import derive, faults, make_cells, make_scheme, raised
 
 HILLS = {"mean": 800, "filtered": 750, "variance": 9e4, "pixel_size": 2000}

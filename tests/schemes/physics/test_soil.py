@@ -1,7 +1,7 @@
 import numpy as np
 
-from surfgrid.schemes.gem.soil import where_there_is_soil
 from surfgrid.schemes.means import Pixels
+from surfgrid.schemes.physics.soil import where_there_is_soil
 
 
 def test_pixels_with_neither_sand_nor_clay_do_not_count():

@@ -5,7 +5,7 @@ import pyproj
 import pytest
 
 from surfgrid.errors import InputError
-from surfgrid.schemes.gem.inputs import SAND
+from surfgrid.schemes.physics.soil import SAND
 from tests import synthetic
 from tests.sources.writing import opened
 
