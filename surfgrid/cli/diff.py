@@ -28,7 +28,7 @@ def diff(
     """Compare two results: area-weighted bias and RMS of B - A, its extreme, and a map."""
     from surfgrid.products.diff import compare, draw_differences
     from surfgrid.products.integrity import open_sound
-    from surfgrid.products.saving import PICTURE_SUFFIXES, check_suffix
+    from surfgrid.products.suffixes import PICTURE_SUFFIXES, check_suffix
 
     output = output or (None if as_json else Path("diff.png"))
     if output:

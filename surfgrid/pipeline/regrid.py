@@ -15,8 +15,8 @@ from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.grids.grid import PANEL_NAMES, Grid
 from surfgrid.grids.loading import GridSpec, load_grid
 from surfgrid.grids.overlap.reach import blocks_in_reach
+from surfgrid.kernels.copies import put_in_maps
 from surfgrid.kernels.lookup import mark_codes
-from surfgrid.kernels.maps import put_in_maps
 from surfgrid.pipeline.aggregate.overlay import Layout, Stack, Sums, overlay
 from surfgrid.pipeline.aggregate.reductions import ClassSums, MeanSums, MomentSums
 from surfgrid.pipeline.plan.plan import Tiling

@@ -1,9 +1,8 @@
-"""Writing a picture or a page whole, or not at all."""
+"""The file names under which a picture or a page may be saved."""
 
 from pathlib import Path
 
 from surfgrid.errors import RecipeError
-from surfgrid.storage import Location
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 
@@ -14,7 +13,3 @@ def check_suffix(path: Path, suffixes: tuple[str, ...]) -> None:
         raise RecipeError(f"{path}: unknown format. End the name in {' or '.join(suffixes)}.")
     if path.is_dir():
         raise RecipeError(f"{path} is a folder. Choose another name.")
-
-
-def save(path: Path, content: bytes) -> None:
-    Location.of(path).write(content)

@@ -19,7 +19,7 @@ from numcodecs import blosc
 from surfgrid.arrays import Array, Integers, Mask
 from surfgrid.errors import StoreError
 from surfgrid.georef.lattice import Window
-from surfgrid.kernels.maps import copy_rows
+from surfgrid.kernels.copies import copy_rows
 from surfgrid.storage import Location
 
 Index = tuple[int, ...]

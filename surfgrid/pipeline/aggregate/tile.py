@@ -11,7 +11,7 @@ from surfgrid.arrays import Array, Floats, Integers, Mask
 from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.grids.overlap.outlines import Tracer
 from surfgrid.kernels.climatology import FILLED, NO_DATA
-from surfgrid.kernels.maps import known_as_float32
+from surfgrid.kernels.copies import known_as_float32
 from surfgrid.pipeline.aggregate.land_cover import LandCover
 from surfgrid.pipeline.aggregate.land_relief import Box
 from surfgrid.pipeline.aggregate.measures import measure_tile

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers
-from surfgrid.kernels.maps import scatter
+from surfgrid.kernels.copies import scatter
 from surfgrid.pipeline.derive.interpolation import TileCells
 from surfgrid.pipeline.plan.plan import Job, Tile, Tiling
 from surfgrid.schemes.cells import Cells

@@ -13,7 +13,7 @@ from surfgrid.georef.lattice import Lattice
 from surfgrid.georef.rotation import as_gem_names_yang, encode_angles, from_gem_angles
 from surfgrid.grids.grid import Grid
 from surfgrid.products.export.fst_process import Record
-from surfgrid.products.export.turning import turned
+from surfgrid.products.export.meridian import turned
 
 _YINYANG_HEADER = (ord("F"), 1, 2, 1, 1)  # as in GEM's yyencode.F90
 _LARGEST_TILT = 1e-7  # radians: 0.6 m, which is less than single precision moves the axes

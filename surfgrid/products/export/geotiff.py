@@ -14,9 +14,9 @@ from surfgrid.errors import RecipeError
 from surfgrid.georef.crs import grid_mapping_attrs
 from surfgrid.georef.frames import GEOGRAPHIC, Projected
 from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.products.export.meridian import turned
 from surfgrid.products.export.provenance import provenance
 from surfgrid.products.export.selection import Plane, Selection
-from surfgrid.products.export.turning import turned
 
 _TILE_SIDE = 256
 _BLOCK = (4 * _TILE_SIDE, 8 * _TILE_SIDE)

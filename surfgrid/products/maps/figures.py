@@ -17,7 +17,7 @@ from PIL import Image
 from surfgrid.products.maps.canvas import Canvas
 from surfgrid.products.maps.layers import Layer
 from surfgrid.products.maps.lines import MapLines, map_lines
-from surfgrid.products.saving import save
+from surfgrid.storage import Location
 
 DPI = 100
 _INK, _GREY = "#1d2733", "#5d6875"
@@ -91,7 +91,7 @@ def overlay_png(canvas: Canvas) -> bytes:
 def save_figure(figure: Figure, path: Path) -> None:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=DPI, facecolor="white")
-    save(path, buffer.getvalue())
+    Location.of(path).write(buffer.getvalue())
 
 
 class _Sheet:

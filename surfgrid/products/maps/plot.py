@@ -8,7 +8,7 @@ from surfgrid.products.dimensions import choose_steps, dimensions_of
 from surfgrid.products.maps.canvas import Canvas, pixels_for
 from surfgrid.products.maps.figures import Panel, draw_panels, save_figure
 from surfgrid.products.maps.layers import flag_series, shown_step
-from surfgrid.products.saving import PICTURE_SUFFIXES, check_suffix
+from surfgrid.products.suffixes import PICTURE_SUFFIXES, check_suffix
 from surfgrid.schemes.fields import Field
 from surfgrid.store.result import Result
 

@@ -17,7 +17,8 @@ from surfgrid.products.maps.lines import coast_source
 from surfgrid.products.maps.overview import overview_fields
 from surfgrid.products.report.atlas import make_plates, png_address
 from surfgrid.products.report.curves import band_means, chart_of
-from surfgrid.products.saving import check_suffix, save
+from surfgrid.products.suffixes import check_suffix
+from surfgrid.storage import Location
 from surfgrid.store.result import Result
 from surfgrid.validation import lower_keys
 
@@ -87,5 +88,5 @@ def write_report(result: Result, path: Path) -> Verdict:
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
-    save(path, page.encode(errors="replace"))
+    Location.of(path).write(page.encode(errors="replace"))
     return verdict

@@ -26,9 +26,9 @@ from surfgrid.schemes.gem.fields import FIELDS
 from surfgrid.schemes.gem.identities import IDENTITIES
 from surfgrid.schemes.gem.lakes import LAKE_DEPTH, lake_depth
 from surfgrid.schemes.gem.leaf_area import leaf_area_indices
-from surfgrid.schemes.gem.make_up import WIDE_COVER, wide_cover, with_make_up
 from surfgrid.schemes.gem.parameters import ICE, LAKE, RPN, SEA, URBAN
 from surfgrid.schemes.gem.phenology import GREENNESS, Phenology
+from surfgrid.schemes.gem.wide_cover import WIDE_COVER, wide_cover, with_make_up
 from surfgrid.schemes.means import InputFacts, Level, Mean, Measure
 from surfgrid.schemes.physics import orography
 from surfgrid.schemes.physics.form_drag import FormDrag, Method

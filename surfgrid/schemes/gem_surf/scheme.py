@@ -15,14 +15,14 @@ from surfgrid.schemes.cover import Cover, ratio, total
 from surfgrid.schemes.fields import Coordinate
 from surfgrid.schemes.gem import roughness, vegetation
 from surfgrid.schemes.gem.drainage import STREAMS
-from surfgrid.schemes.gem.make_up import wide_cover, with_make_up
 from surfgrid.schemes.gem.parameters import ICE, NATURAL, RPN, URBAN
 from surfgrid.schemes.gem.phenology import Phenology
 from surfgrid.schemes.gem.scheme import LAND_MEANS, OPTIONAL_INPUTS, SEA_ICE, Gem, GemOptions
+from surfgrid.schemes.gem.wide_cover import wide_cover, with_make_up
 from surfgrid.schemes.gem_surf import inputs, leaf_area, parameters, residential, towns
 from surfgrid.schemes.gem_surf.albedo import albedos, urban_albedo
 from surfgrid.schemes.gem_surf.canopy import material, town_shape
-from surfgrid.schemes.gem_surf.consistency import consistent_fractions
+from surfgrid.schemes.gem_surf.class_fractions import consistent_fractions
 from surfgrid.schemes.gem_surf.fields import FIELDS, IDENTITIES, LAYER_COORDINATE
 from surfgrid.schemes.gem_surf.footprints import Footprints
 from surfgrid.schemes.gem_surf.subdomains import GIVEN
