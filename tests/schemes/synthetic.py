@@ -6,7 +6,7 @@ import numpy as np
 
 from surfgrid.schemes import scheme_named
 from surfgrid.schemes.cells import Cells, Relief
-from surfgrid.schemes.gem.make_up import WIDE_COVER
+from surfgrid.schemes.gem.wide_cover import WIDE_COVER
 from surfgrid.schemes.gem_surf import footprints, subdomains
 from surfgrid.schemes.means import InputFacts
 from surfgrid.schemes.revision import Settings
@@ -71,9 +71,10 @@ def take(cells, index):
 
 def derive(scheme, cells):
     """Every field, NaN over water where it should be, and the flags under "flags"."""
-    cells, has_land = take(cells, slice(None)), cells.land_fraction > 0
-    land = take(cells, has_land)
+    cells = take(cells, slice(None))
     result = {name: np.asarray(value) for name, value in scheme.derive(cells).items()}
+    has_land = result["land_fraction"] > 0  # as in the pipeline: a town can move the coast
+    land = take(cells, has_land)
     land_fields = scheme.derive_land(land) if has_land.any() else {}
     sizes = {c.dim: len(c.values) for c in scheme.coordinates()}
     for field in scheme.fields_with(scheme.given):
@@ -167,7 +168,10 @@ def awkward_cells(scheme, size=1500, seed=0):
     if "footprints" in mean_shapes(scheme):
         means |= awkward_towns(rng, fractions)
     cells = make_cells(scheme, fractions, rng.uniform(-90, 90, size), spacing, relief, **means)
-    return replace(cells, domain_sums=scheme.sum_over_domain(cells))
+    sums = dict(scheme.sum_over_domain(cells))
+    for histogram in scheme.histograms():
+        sums[histogram.name] = 1e6 * rng.random((count, histogram.bins))
+    return replace(cells, domain_sums=sums)
 
 
 def awkward_towns(rng, fractions):
@@ -180,6 +184,7 @@ def awkward_towns(rng, fractions):
     roofs = areas[:7].sum(axis=0)
     heights, walls = rng.uniform(4.5, 90, size), rng.uniform(0, 8, size)
     others = [roofs * heights, roofs * walls, roofs / 2, rng.random(size) < 0.5]
+    others.append(roofs * (rng.random(size) < 0.3))  # the landmarks
     given = rng.random((subdomains.GIVEN.channels, size))
     given[0], given[:, (rng.random(size) < 0.8) | ~land] = 1, np.nan
     return {"footprints": np.vstack([areas, *others, urban * fractions]), "urbanx": given}

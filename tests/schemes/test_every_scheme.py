@@ -22,6 +22,7 @@ VARIANTS = {
     "gem-surf-ndvi": ("gem-surf", {"given": facts(1e3, "ndvi"), "z0_average": "drag"}),
     "echam": ("echam", {}),
     "leaf3": ("leaf3", {"given": facts(1e3, "ndvi")}),
+    "leaf3-percentiles": ("leaf3", {"given": facts(1e3, "ndvi"), "sr_limits": "percentiles"}),
     "leaf3-one-patch": ("leaf3", {"patches": 1}),
     "leaf3-all-patches": ("leaf3", {"given": facts(1e3, "ndvi"), "patches": 19}),
     "raupach": ("raupach", {"given": facts(1e3, "lai")}),
