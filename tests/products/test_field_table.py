@@ -1,15 +1,17 @@
 import json
+import runpy
 from pathlib import Path
 
 import pytest
 
-from surfgrid.products.field_table import fields_page
 from surfgrid.schemes import SCHEME_NAMES, scheme_named
 from tests.products.stores import command
 
 
 def test_the_page_is_current():
-    page = Path(__file__).parents[2] / "docs" / "fields.md"
+    root = Path(__file__).parents[2]
+    page = root / "docs" / "fields.md"
+    fields_page = runpy.run_path(root / "scripts" / "write_field_docs.py")["fields_page"]
     assert page.read_text(encoding="utf-8") == fields_page(), "run scripts/write_field_docs.py"
 
 
