@@ -3,6 +3,11 @@
 import numpy as np
 
 DAYS_IN_YEAR = 365
+MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july", "august"),
+    *("september", "october", "november", "december"),
+)
+MONTH_NAMES = tuple(month[:3].title() for month in MONTHS)
 MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 DAYS_BEFORE_MONTH = np.cumsum(MONTH_LENGTHS) - MONTH_LENGTHS
 

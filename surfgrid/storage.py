@@ -48,6 +48,11 @@ def is_url(path: str) -> bool:
     return "://" in path and not path.startswith("file://")
 
 
+def written_path(text: str) -> Path:
+    """A local path as a user writes it, which may start with file:// or ~."""
+    return Path(text.removeprefix("file://")).expanduser()
+
+
 def is_partial(name: str) -> bool:
     """Whether a file is one that `Location.write` has not finished."""
     return re.fullmatch(r"(.*/)?\.[0-9a-f]{32}\.partial", name) is not None
@@ -119,7 +124,7 @@ class Location:
         text = os.fspath(path)
         if is_url(text):
             return cls(text.rstrip("/"), dict(options or {}))
-        local = (base or Path.cwd()) / Path(text.removeprefix("file://")).expanduser()
+        local = (base or Path.cwd()) / written_path(text)
         return cls(str(local.resolve()))
 
     def __repr__(self) -> str:

@@ -8,11 +8,10 @@ import numpy as np
 from surfgrid.errors import RecipeError, suggestion
 from surfgrid.products.export.selection import parse_date
 from surfgrid.schemes.fields import Field
-from surfgrid.seasons import DAYS_BEFORE_MONTH, DAYS_IN_YEAR, day_of_year
+from surfgrid.seasons import DAYS_BEFORE_MONTH, DAYS_IN_YEAR, MONTH_NAMES, day_of_year
 from surfgrid.store.result import Result
 
 LAND_CLASS = "land_class"
-MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _MID_JULY = day_of_year(7, 15)
 
 

@@ -8,8 +8,8 @@ from matplotlib import ticker
 
 from surfgrid.arrays import Floats
 from surfgrid.products.cells import area_weights
-from surfgrid.products.dimensions import MONTH_NAMES, Dimension
-from surfgrid.seasons import DAYS_IN_YEAR, MONTH_DAYS
+from surfgrid.products.dimensions import Dimension
+from surfgrid.seasons import DAYS_IN_YEAR, MONTH_DAYS, MONTH_NAMES
 from surfgrid.store.result import Result
 
 BANDS = ("60–90°S", "30–60°S", "0–30°S", "0–30°N", "30–60°N", "60–90°N")

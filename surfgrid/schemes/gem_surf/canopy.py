@@ -9,9 +9,10 @@ from surfgrid.schemes.cover import ratio, total
 from surfgrid.schemes.gem_surf import parameters
 from surfgrid.schemes.gem_surf.parameters import ROUGHNESS_PER_HEIGHT, Material
 from surfgrid.schemes.gem_surf.towns import Town
+from surfgrid.schemes.physics.blending import VON_KARMAN
 from surfgrid.schemes.tables import Table
 
-_DRAG = 0.5 * 1.2 / 0.4**2
+_DRAG = 0.5 * 1.2 / VON_KARMAN**2
 _ROUNDING = 1e-6
 
 

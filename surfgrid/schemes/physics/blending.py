@@ -4,6 +4,7 @@ import numpy as np
 
 from surfgrid.arrays import Floats
 
+VON_KARMAN = 0.4
 BLENDING_HEIGHT = 100.0
 """Metres (Claussen et al. 1994, Eq. 8)."""
 

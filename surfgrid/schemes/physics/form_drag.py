@@ -13,11 +13,10 @@ from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.common import as_stored
 from surfgrid.schemes.fields import Field
 from surfgrid.schemes.physics import orography
-from surfgrid.schemes.physics.blending import drag, roughness_of_drag
+from surfgrid.schemes.physics.blending import VON_KARMAN, drag, roughness_of_drag
 
 Method = Literal["continuous", "genphysx", "none"]
 
-VON_KARMAN = 0.4
 FORM_DRAG_COEFFICIENT = 0.4
 REFERENCE_HEIGHT_RANGE = (10.0, 1500.0)
 

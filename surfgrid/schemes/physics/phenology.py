@@ -6,7 +6,7 @@ import numpy as np
 
 from surfgrid.arrays import Floats
 from surfgrid.schemes.tables import Table, TableFormat
-from surfgrid.seasons import PERIOD_DAYS
+from surfgrid.seasons import MONTH_NAMES, PERIOD_DAYS
 from surfgrid.sources.legends.legend import load_classes
 from surfgrid.sources.source import Input
 
@@ -20,7 +20,7 @@ NDVI = Input(
     fallback="GEM's monthly LAI and crop cover, by class and hemisphere",
 )
 
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = tuple(map(str.lower, MONTH_NAMES))
 LAI_RANGE = (0.0, 15.0)
 MONTHLY_LAI_TABLE = TableFormat(
     Path(__file__).with_name("monthly_lai.csv"), "class", dict.fromkeys(MONTHS, LAI_RANGE)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfgrid.arrays import Floats
+from surfgrid.schemes.physics.blending import VON_KARMAN
 
-VON_KARMAN = 0.4
 SUBSTRATE_DRAG = 0.003
 PSI_H = 0.193
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from surfgrid.errors import InputError, StoreError
-from surfgrid.storage import Location, is_url
+from surfgrid.storage import Location, is_url, written_path
 
 MAX_FILES = 500_000
 FOLDER = -1
@@ -96,7 +96,7 @@ def _natural_order(name: str) -> str:
 
 
 def _local_files(text: str, base: Path) -> list[File]:
-    written = Path(text.removeprefix("file://")).expanduser()
+    written = written_path(text)
     path = base.absolute() / written
     # Links are not followed to their targets, whose names may lack the date or the position.
     path = path.resolve() if path.name == ".." else path.parent.resolve() / path.name

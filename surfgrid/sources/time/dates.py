@@ -9,15 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfgrid.errors import InputError
-from surfgrid.seasons import DAYS_IN_YEAR, MONTH_DAYS, PERIOD_DAYS, day_of_year
+from surfgrid.seasons import DAYS_IN_YEAR, MONTH_DAYS, MONTHS, PERIOD_DAYS, day_of_year
 from surfgrid.sources.raster.dimensions import Dimension
 from surfgrid.sources.source import Slot
 
 LONGEST_QUIET_GAP = 120
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july", "august"),
-    *("september", "october", "november", "december"),
-)
 _YEAR = r"(?:19|20)\d\d"
 _FORMS = (
     (rf"(?:(?<![a-z])A|doy)({_YEAR}\d{{3}})(?!\d)", "%Y%j"),
@@ -92,11 +88,14 @@ def date_in(name: str, pattern: str | None = None) -> Moment | None:
             whole_month = "%d" not in layout and "%j" not in layout
             return Moment(date.year, date.month, 0) if whole_month else Moment.on(date)
     words = [] if pattern else re.findall(r"[a-z]+", name.lower())
-    months = [n for n, month in enumerate(_MONTHS, 1) if month in words or month[:3] in words]
-    if len(months) != 1:
-        return None
+    months = [n for n, month in enumerate(MONTHS, 1) if month in words or month[:3] in words]
+    return Moment(year_in(name), months[0], 0) if len(months) == 1 else None
+
+
+def year_in(name: str) -> int:
+    """The first year in a name; 0 if there is none."""
     year = re.search(rf"(?<!\d){_YEAR}(?!\d)", name)
-    return Moment(int(year[0]) if year else 0, months[0], 0)
+    return int(year[0]) if year else 0
 
 
 def dates_in(names: Sequence[str], pattern: str | None = None) -> list[Moment | None]:

@@ -1,6 +1,5 @@
 """Which step of a series each plane of each file is."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from surfgrid.sources.time.dates import (
     dates_in,
     moments_along,
     stated_moments,
+    year_in,
 )
 
 
@@ -147,13 +147,8 @@ def _own_moments(
             f"the 12 steps along '{dimension.name}' are taken as January to December. "
             'Set `dates = "months"` to confirm it.'
         )
-    year = by_name.year if by_name else _year_in(entry.file.name)
+    year = by_name.year if by_name else year_in(entry.file.name)
     return [moment._replace(year=moment.year or year) for moment in moments]
-
-
-def _year_in(name: str) -> int:
-    year = re.search(r"(?<!\d)(19|20)\d\d(?!\d)", name)
-    return int(year[0]) if year else 0
 
 
 def _stated_moments(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from surfgrid.errors import InputError
 from surfgrid.sources.files.paths import File, find_files, local_file, suffix_of
 from surfgrid.sources.spec import SourceSpec
-from surfgrid.storage import Location, is_url
+from surfgrid.storage import Location, is_url, written_path
 
 PARQUET = (".parquet", ".geoparquet")
 OSM = (".pbf", ".osm")
@@ -37,7 +37,7 @@ def names_vectors(spec: SourceSpec, base: Path) -> bool:
         return suffix_of(Location.of(first).name) in (*_SUFFIXES, ".json")
     # A folder of rasters often has an index of its tiles, which is not the input.
     with contextlib.suppress(InputError):
-        if _local(first, base).is_dir():
+        if (base / written_path(first)).is_dir():
             return all(_is_vector(Path(it.location.url)) for it in find_files([first], base, {}))
     found = _local_matches(first, base)
     return bool(found) and all(_is_vector(path) or path.suffix == ".json" for path in found)
@@ -59,18 +59,13 @@ def find_vector_files(spec: SourceSpec, base: Path) -> list[VectorFile]:
     return [VectorFile(file, _shapefile_parts(file)) for file in files.values()]
 
 
-def _local(text: str, base: Path) -> Path:
-    return base.absolute() / Path(text.removeprefix("file://")).expanduser()
-
-
 def _local_matches(text: str, base: Path) -> list[Path]:
-    path = _local(text, base)
+    path = base.absolute() / written_path(text)
     if path.is_file() or (path.suffix == ".gdb" and path.is_dir()):
         return [path]
     if path.is_dir():
         return sorted(filter(_is_vector, path.rglob("*")))
-    pattern = str(Path(text.removeprefix("file://")).expanduser())
-    names = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207
+    names = glob.glob(str(written_path(text)), root_dir=base, recursive=True)  # noqa: PTH207
     matches = (base.absolute() / name for name in sorted(names))
     return [each for each in matches if each.suffix == path.suffix or _is_vector(each)]
 
