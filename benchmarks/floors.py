@@ -41,8 +41,12 @@ def decoding_floor(recipe: Table) -> float:
 
 
 def _decode(worker: int, recipe: Table) -> float:
-    job = job_of(recipe)
-    work = [(s, shard) for s in job.sources for shard in shards_needed(job, s)][worker::WORKERS]
+    plan = job_of(recipe)
+    work = [
+        (s, shard)
+        for s in plan.inputs.sources
+        for shard in shards_needed(s, plan.levels, plan.inputs)
+    ][worker::WORKERS]
     start = time.perf_counter()
     for source, shard in work:
         reader = ShardReader(source.values, keep_chunks=False)
@@ -84,7 +88,7 @@ def ingest_floor(recipe: Table, scratch: Path) -> tuple[float, float]:
         for keys in recipe["inputs"].values()
         for file in sorted(Path(keys["path"]).parent.glob(Path(keys["path"]).name))
     ]
-    arrays = [source.values for source in job_of(recipe).sources]
+    arrays = [source.values for source in job_of(recipe).inputs.sources]
     return _shared(_read_with_gdal, files), _writing(arrays, scratch)
 
 

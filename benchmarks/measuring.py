@@ -15,7 +15,7 @@ import numpy as np
 from surfgrid.cluster.local import local_cluster
 from surfgrid.kernels.lookup import mark_codes
 from surfgrid.observer import Observer
-from surfgrid.pipeline.plan.plan import Job
+from surfgrid.pipeline.plan.plan import Plan
 from surfgrid.pipeline.plan.planner import plan_job
 from surfgrid.pipeline.run import connection, run_job, stages_of
 from surfgrid.recipe import load_recipe
@@ -47,7 +47,7 @@ class Measured(Observer):
         return f"{self.seconds:.1f} s ({parts})"
 
 
-def job_of(recipe: Table) -> Job:
+def job_of(recipe: Table) -> Plan:
     return plan_job(load_recipe(recipe))
 
 

@@ -9,8 +9,8 @@ from typing import Any
 from benchmarks import floors, synthetic
 from benchmarks.measuring import Measured, Table, job_of, measure
 from benchmarks.report import Figure
-from surfgrid.pipeline.aggregate.tile import aggregate_tile
 from surfgrid.pipeline.plan.shards import shards_needed
+from surfgrid.pipeline.stages import operations_of
 from surfgrid.store.shards import ShardReader
 
 GDPS_ROWS = 683
@@ -89,14 +89,15 @@ def amplification(folder: Path, scale: float) -> Iterator[Figure]:
         recipe = recipe_for(folder, scale, gdps(scale), coarsen=coarsen)
         measure(recipe, ingest_only=True)
         planned, decoded, stored = job_of(recipe), Counter[str](), Counter[str]()
-        for level, plan in enumerate(planned.levels):
-            for tile in plan.tiling:
-                decoded.update(aggregate_tile(planned, level, tile)[1])
+        operations = operations_of(planned)
+        for n, level in enumerate(planned.levels):
+            for tile in level.store.tiling:
+                decoded.update(operations["aggregate", n](tile)[1])
         shutil.rmtree(recipe["output"])
         for name in recipe["inputs"]:
-            (source,) = planned.inputs[name]
+            (source,) = planned.inputs.rasters[name]
             reader, (height, width) = ShardReader(source.values), source.block_shape
-            for shard in shards_needed(planned, source):
+            for shard in shards_needed(source, planned.levels, planned.inputs):
                 stored[name] += reader.chunks_in(shard) * height * width
         ratios = ", ".join(f"{name} {decoded[name] / stored[name]:.2f}" for name in stored)
         yield Figure(f"read amplification, coarsen {coarsen}", ratios)

@@ -8,6 +8,7 @@ from forcing import AIR_IP1
 
 from surfgrid.georef.frames import Spherical
 from surfgrid.grids.grid import Grid
+from surfgrid.grids.lattice_panel import as_lattice
 
 Keys = Mapping[str, str | float | bool | tuple[float, ...]]
 
@@ -43,13 +44,14 @@ def halo_of(grid: Grid) -> int:
     """
     if not grid.is_yinyang:
         return 0
-    x, y = grid.panels[0].x, grid.panels[0].y
+    lattice = as_lattice(grid.panels[0], "SPS")
+    x, y = lattice.x, lattice.y
     west, south = 180 - x.centres()[0], -y.centres()[0]
     return round(float(3 * south - west) / (3 * y.step - x.step))
 
 
 def _grid_keys(grid: Grid) -> Keys:
-    panel, halo = grid.panels[0], halo_of(grid)
+    panel, halo = as_lattice(grid.panels[0], "SPS"), halo_of(grid)
     assert isinstance(panel.frame, Spherical)
     x, y = panel.x, panel.y
     names = ("Grd_xlat1", "Grd_xlon1", "Grd_xlat2", "Grd_xlon2")

@@ -25,15 +25,16 @@ def ingest(
     connect = prepared_connection(workers, scheduler, cluster, dashboard, wait, performance_report)
 
     from surfgrid.cli.progress import ProgressBars, counting_requests
-    from surfgrid.pipeline.plan.planner import plan_job, warnings_of
+    from surfgrid.pipeline.plan.planner import plan_job
+    from surfgrid.pipeline.plan.warnings import warnings_of
     from surfgrid.pipeline.run import stages_of
     from surfgrid.recipe import load_recipe
 
     with counting_requests():
-        job = plan_job(load_recipe(recipe))
+        plan = plan_job(load_recipe(recipe))
         with ProgressBars() as bars:
-            for warning in warnings_of(job):
+            for warning in warnings_of(plan):
                 bars.warn(warning)
-            with stages_of(job, connect, bars) as stages:
+            with stages_of(plan, connect, bars) as stages:
                 stages.ingest()
-    print(f"The inputs are in {job.recipe.cache}")
+    print(f"The inputs are in {plan.inputs.cache}")

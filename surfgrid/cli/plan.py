@@ -13,13 +13,13 @@ def plan(recipe: RecipePath, tile: TileSide = None, as_json: AsJson = False) -> 
     from surfgrid.pipeline.plan.planner import plan_job
     from surfgrid.recipe import load_recipe
 
-    job = plan_job(load_recipe(recipe), tile)
-    facts = describe_plan(job)
+    planned = plan_job(load_recipe(recipe), tile)
+    facts = describe_plan(planned)
     if as_json:
         print_json(facts)
         return
     print(f"Scheme  {facts['scheme']}, {len(facts['fields'])} fields")
-    print(f"Grid    {job.grid!r}")
+    print(f"Grid    {planned.result.grid!r}")
     print("Tiles   {:,} of {} x {} cells".format(facts["tiles"], *facts["tile_shape"]))
     for level in facts["levels"]:
         print(

@@ -43,11 +43,11 @@ def run(
     from surfgrid.recipe import load_recipe
 
     with counting_requests():
-        job = plan_job(load_recipe(recipe), tile)
-        print(f"{job.scheme.name} on {job.grid!r}")
-        print_fallbacks(job.scheme.fallbacks())
+        plan = plan_job(load_recipe(recipe), tile)
+        print(f"{plan.scheme.name} on {plan.result.grid!r}")
+        print_fallbacks(plan.scheme.fallbacks())
         with ProgressBars() as bars:
-            result = run_job(job, connect, bars, overwrite)
+            result = run_job(plan, connect, bars, overwrite)
         print_summary(result.attrs)
     print(f"Result: {result.location}")
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from surfgrid.cluster.local import local_cluster, start_importing
 from surfgrid.cluster.scheduler import DASHBOARD_KEY, QUEUE_KEY, quiet_dask
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from surfgrid.cluster.settings import BatchSettings
+
+DaskClient: TypeAlias = "Client"
 
 DASHBOARD_PORT = 8787
 WAIT_SECONDS = 3600.0

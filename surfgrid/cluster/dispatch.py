@@ -5,14 +5,13 @@ import itertools
 import time
 import uuid
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from surfgrid.cluster.connection import Connection, dashboard_of, queue_of
-from surfgrid.cluster.tasks import Executor, Task
+from surfgrid.cluster.tasks import Executor, Operations, Task
 from surfgrid.errors import ClusterError, SurfgridError
 from surfgrid.observer import Observer
-from surfgrid.pipeline.plan.plan import Job
 from surfgrid.processes import signals_deferred
 from surfgrid.storage import Location, count_requests
 from surfgrid.store.claim import Claim
@@ -29,9 +28,16 @@ _SECONDS_TO_STOP_AT_A_SIGNAL = 1
 
 @contextlib.contextmanager
 def on_cluster(
-    job: Job, connect: Connection, observer: Observer, claim: Claim | None = None
+    operations: Operations,
+    stores: Sequence[Location],
+    connect: Connection,
+    observer: Observer,
+    claim: Claim | None = None,
 ) -> Iterator[Executor]:
-    """The cluster is started or joined by the first task. No task outlasts the context."""
+    """The cluster is started or joined by the first task. No task outlasts the context.
+
+    Every worker must be able to see the `stores`.
+    """
     with contextlib.ExitStack() as stack:
         dispatcher: _Dispatcher | None = None
 
@@ -44,10 +50,10 @@ def on_cluster(
                 if link := dashboard_of(client):
                     observer.note(f"Dashboard: {link}")
                 needed = [claim.file] if claim else []
-                needed += [cached.location / "zarr.json" for cached in job.sources]
+                needed += stores
                 needed += dict.fromkeys(file for task in tasks for file in task.reads)
                 dispatcher = _Dispatcher(client, connect.wait, observer)
-                stack.enter_context(dispatcher.handing_out(job, claim, needed))
+                stack.enter_context(dispatcher.handing_out(operations, claim, needed))
             yield from dispatcher.execute(tasks)
 
         yield execute
@@ -61,9 +67,11 @@ class _Dispatcher:
         self._deserted_since: float | None = None
 
     @contextlib.contextmanager
-    def handing_out(self, job: Job, claim: Claim | None, needed: list[Location]) -> Iterator[None]:
-        """Give the job to present and future workers. Each is checked before its first task."""
-        from surfgrid.cluster.worker import JobPlugin, check_worker, other_version
+    def handing_out(
+        self, operations: Operations, claim: Claim | None, needed: list[Location]
+    ) -> Iterator[None]:
+        """To present and future workers. Each is checked before its first task."""
+        from surfgrid.cluster.worker import RunPlugin, check_worker, other_version
 
         client, seconds = self._client, _SECONDS_TO_STOP
         with self._reaching_scheduler():
@@ -74,7 +82,7 @@ class _Dispatcher:
         try:
             with self._reaching_scheduler():
                 client.register_plugin(_undertaker(self._name, client.id), name=self._name)
-                client.register_plugin(JobPlugin(self._name, job, claim, needed))
+                client.register_plugin(RunPlugin(self._name, operations, claim, needed))
                 checks: Any = client.run(check_worker, self._name, on_error="ignore")
             for outcome in checks.values():
                 _unwrapped(outcome)
@@ -100,7 +108,7 @@ class _Dispatcher:
             with self._reaching_scheduler():
                 for task in itertools.islice(queue, MOST_IN_FLIGHT - len(self._pending)):
                     key = (task.name.replace("_", "-"), *task.place, batch)
-                    call = run_task, self._name, task.function, task.arguments
+                    call = run_task, self._name, task.operation, task.arguments
                     future = client.submit(*call, key=key, priority=-next(turn))
                     self._pending[future] = task
                     ended.add(future)
@@ -214,7 +222,7 @@ def _lost_scheduler() -> ClusterError:
 
 
 def _undertaker(name: str, owner: str) -> Any:
-    """Takes a killed run's job, with its credentials, off the workers of a shared cluster."""
+    """Takes a killed run's plan, with its credentials, off the workers of a shared cluster."""
     from distributed import SchedulerPlugin
 
     # A local class travels by value, so the scheduler need not have surfgrid.

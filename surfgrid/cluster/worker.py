@@ -11,42 +11,42 @@ from typing import TYPE_CHECKING, Any
 from distributed import Worker, WorkerPlugin, get_worker
 
 from surfgrid import version
+from surfgrid.cluster.tasks import Operations, attempt
 from surfgrid.errors import ClusterError, SurfgridError
 from surfgrid.storage import Location, guarded, take_requests
 
 if TYPE_CHECKING:
-    from surfgrid.pipeline.plan.plan import Job
     from surfgrid.store.claim import Claim
 
 _loading = threading.Lock()
 
 
-class JobPlugin(WorkerPlugin):
-    """Carries a job to each worker, also to those that join later, so that no task has to."""
+class RunPlugin(WorkerPlugin):
+    """Carries a run's operations to each worker, also to those that join later."""
 
     def __init__(
-        self, name: str, job: "Job", claim: "Claim | None", needed: Sequence[Location]
+        self, name: str, operations: Operations, claim: "Claim | None", needed: Sequence[Location]
     ) -> None:
         self.name = name
         self.has_ended = False
         self.busy_threads: set[int] = set()
         self._version = version.__version__
-        self._pickled = pickle.dumps((job, claim, needed))
-        self._loaded: tuple[Job, Claim | None] | None = None
+        self._pickled = pickle.dumps((operations, claim, needed))
+        self._loaded: tuple[Operations, Claim | None] | None = None
 
     def teardown(self, worker: Worker) -> None:
         self.has_ended = True
 
-    def load(self, address: str) -> tuple["Job", "Claim | None"]:
-        """The job, if this worker is fit for it. The imports would stall the event loop."""
+    def load(self, address: str) -> tuple[Operations, "Claim | None"]:
+        """The operations, if this worker is fit for it. The imports would stall the event loop."""
         with _loading:
             if self._loaded is None:
                 if version.__version__ != self._version:
                     raise other_version(address, version.__version__, self._version)
-                job, claim, needed = pickle.loads(self._pickled)
+                operations, claim, needed = pickle.loads(self._pickled)
                 for location in needed:
                     _refuse_unseen(location, address)
-                self._loaded = job, claim
+                self._loaded = operations, claim
             return self._loaded
 
     def guard(self, target: Location) -> None:
@@ -80,21 +80,19 @@ def _refuse_unseen(location: Location, address: str) -> None:
 
 
 def run_task(
-    name: str, function: Callable[..., Any], arguments: tuple[Any, ...]
+    name: str, operation: tuple[str, int], arguments: tuple[Any, ...]
 ) -> tuple[Any, Counter[str]]:
     """A task's result, and the requests that it made."""
 
-    def work(plugin: JobPlugin, address: str) -> Any:
-        from surfgrid.cluster.tasks import attempt
-
+    def work(plugin: RunPlugin, address: str) -> Any:
         with guarded(plugin.guard):
-            return attempt(function, plugin.load(address)[0], arguments)
+            return attempt(plugin.load(address)[0][operation], arguments)
 
     return _outcome(get_worker(), name, work)
 
 
 async def check_worker(name: str, dask_worker: Worker) -> tuple[Any, Counter[str]]:
-    def load(plugin: JobPlugin, address: str) -> None:
+    def load(plugin: RunPlugin, address: str) -> None:
         plugin.load(address)
 
     return await asyncio.to_thread(_outcome, dask_worker, name, load)
@@ -103,18 +101,18 @@ async def check_worker(name: str, dask_worker: Worker) -> tuple[Any, Counter[str
 async def stop_tasks(name: str, seconds: float, dask_worker: Worker) -> None:
     """Let no task of this run write again, and give those under way some time to end."""
     plugin = dask_worker.plugins.get(name)
-    if isinstance(plugin, JobPlugin):
+    if isinstance(plugin, RunPlugin):
         plugin.has_ended, deadline = True, time.monotonic() + seconds
         while plugin.busy_threads and time.monotonic() < deadline:
             await asyncio.sleep(0.01)
 
 
 def _outcome(
-    worker: Worker, name: str, work: Callable[[JobPlugin, str], Any]
+    worker: Worker, name: str, work: Callable[[RunPlugin, str], Any]
 ) -> tuple[Any, Counter[str]]:
     """A user's error is returned and not raised, or the worker would log its traceback."""
     plugin = worker.plugins.get(name)
-    if not isinstance(plugin, JobPlugin) or plugin.has_ended:
+    if not isinstance(plugin, RunPlugin) or plugin.has_ended:
         return ClusterError(f"The worker {worker.address} has lost the run. Run again."), Counter()
     plugin.busy_threads.add(threading.get_ident())
     try:

@@ -95,8 +95,7 @@ class Lattice:
 
     def centres(self, window: Window | None = None) -> tuple[Floats, Floats]:
         """True longitude and latitude of the cell centres, each (y, x)."""
-        rows, cols = window or self.whole
-        return self.frame.to_lonlat(self.x.centres(cols)[None, :], self.y_centres(rows)[:, None])
+        return self.frame.to_lonlat(*self.frame_centres(window or self.whole))
 
     def corners(self, window: Window | None = None) -> tuple[Floats, Floats]:
         """True longitude and latitude of the cell corners, each (y + 1, x + 1)."""
@@ -124,12 +123,17 @@ class Lattice:
             x = x - 360 * np.floor((x - west) / 360)
         return self.y.position(y), self.x.position(x)
 
-    def locate(self, other: "Lattice", window: Window) -> tuple[Floats, Floats]:
-        """The position of another lattice's centres: (y, 1) and (1, x) if the frames agree."""
-        if other.frame != self.frame:
-            return self.position(*other.centres(window))
-        x, y = other.x.centres(window.cols), other.y_centres(window.rows)
-        return self.position_in_frame(x[None, :], y[:, None])
+    def frame_centres(self, window: Window) -> tuple[Floats, Floats]:
+        """The cell centres in the frame's own coordinates, as (1, x) and (y, 1)."""
+        return self.x.centres(window.cols)[None, :], self.y_centres(window.rows)[:, None]
+
+    def locate(self, frame: Frame, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The `position` of points of any frame. In its own frame, x and y keep their shapes."""
+        return (
+            self.position_in_frame(x, y)
+            if frame == self.frame
+            else self.position(*frame.to_lonlat(x, y))
+        )
 
     def contains(self, lon: Floats, lat: Floats) -> Mask:
         return self.holds(*self.position(lon, lat))

@@ -2,6 +2,9 @@
 
 import functools
 import html
+import itertools
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,57 +14,59 @@ from surfgrid.arrays import Floats, Mask
 from surfgrid.georef.frames import Projected
 from surfgrid.georef.lattice import Lattice
 from surfgrid.georef.rotation import to_cf_pole
-from surfgrid.grids.grid import PANEL_NAMES, Grid
+from surfgrid.grids.panel import Panel
 
 _SEA_MASK = Path(__file__).parent.parent / "data" / "sea_mask.tif"
 _COLOURS = ("#d55e00", "#0072b2")
 _SMALLEST_OUTLINE = 5  # degrees; a smaller grid also gets a ring
 
 
-def grid_html(grid: Grid) -> str:
+def grid_html(
+    name: str, sizes: Mapping[str, int], panels: Sequence[Panel], panel_names: Sequence[str]
+) -> str:
     """Self-contained HTML. Its cost does not depend on the number of cells."""
     rows = "".join(
         f'<tr><th style="text-align:left;padding-right:1em">{label}</th>'
         f'<td style="text-align:left">{html.escape(text)}</td></tr>'
-        for label, text in _facts(grid).items()
+        for label, text in _facts(name, sizes, panels[0]).items()
     )
     return (
         '<div style="display:flex;flex-wrap:wrap;gap:1em;align-items:center">'
-        f"<table>{rows}</table>{world_map(grid)}</div>"
+        f"<table>{rows}</table>{world_map(panels, panel_names)}</div>"
     )
 
 
-def world_map(grid: Grid) -> str:
+def world_map(panels: Sequence[Panel], names: Sequence[str]) -> str:
     """An SVG map on which one unit is one degree, from 180°W and 90°N."""
     layers = [
         '<rect width="360" height="180" fill="#f3f8fb"/>',
         f'<path d="{_land()}" fill="#c4c4bc" shape-rendering="crispEdges"/>',
-        *(_panel(panel, colour) for panel, colour in zip(grid.panels, _COLOURS, strict=False)),
-    ]
-    if grid.is_yinyang:
-        layers += [
+        *map(_panel, panels, itertools.cycle(_COLOURS)),
+        *(
             f'<text x="{4 + 18 * n}" y="175" font-size="9" font-family="sans-serif" '
             f'font-weight="bold" fill="{colour}">{name}</text>'
-            for n, (name, colour) in enumerate(zip(PANEL_NAMES, _COLOURS, strict=True))
-        ]
+            for n, (name, colour) in enumerate(zip(names, itertools.cycle(_COLOURS)))
+        ),
+    ]
     return (
         '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 360 180" width="480" height="240" '
         f'role="img" aria-label="The grid on a world map">{"".join(layers)}</svg>'
     )
 
 
-def _facts(grid: Grid) -> dict[str, str]:
-    panel = grid.panels[0]
-    unit = "°" if panel.is_spherical else " m" if panel.frame.metres_per_unit == 1 else ""
-    sizes = ", ".join(f"{dim}: {size}" for dim, size in zip(grid.dims, grid.shape, strict=True))
-    return {
-        "Grid": grid.name,
-        "Cells": f"{grid.size:,} ({sizes})",
-        "Spacing": f"{grid.spacing / 1000:.4g} km",
-        "Frame": _frame_name(panel),
-        "x": f"{panel.x.start:.8g}{unit} to {panel.x.stop:.8g}{unit}",
-        "y": f"{panel.y.start:.8g}{unit} to {panel.y.stop:.8g}{unit}",
+def _facts(name: str, sizes: Mapping[str, int], panel: Panel) -> dict[str, str]:
+    listed = ", ".join(f"{dim}: {size}" for dim, size in sizes.items())
+    facts = {
+        "Grid": name,
+        "Cells": f"{math.prod(sizes.values()):,} ({listed})",
+        "Spacing": f"{panel.spacing / 1000:.4g} km",
     }
+    if isinstance(panel, Lattice):
+        unit = "°" if panel.is_spherical else " m" if panel.frame.metres_per_unit == 1 else ""
+        facts["Frame"] = _frame_name(panel)
+        for dim, axis in (("x", panel.x), ("y", panel.y)):
+            facts[dim] = f"{axis.start:.8g}{unit} to {axis.stop:.8g}{unit}"
+    return facts
 
 
 def _frame_name(panel: Lattice) -> str:
@@ -82,14 +87,14 @@ def _frame_name(panel: Lattice) -> str:
     return f"rotated, pole at latitude {lat:g}, longitude {lon:g}"
 
 
-def _panel(panel: Lattice, colour: str) -> str:
+def _panel(panel: Panel, colour: str) -> str:
     with np.errstate(invalid="ignore"):
-        inside = panel.contains(np.arange(-179.5, 180)[None, :], np.arange(89.5, -90, -1)[:, None])
+        depth = panel.cell_at(*np.meshgrid(np.arange(-179.5, 180), np.arange(89.5, -90, -1)))[2]
+    shapes = f'<path d="{_runs(depth > -np.inf)}" fill="{colour}" fill-opacity="0.18"/>'
+    if not isinstance(panel, Lattice):
+        return shapes
     sides = _sides(panel)
-    shapes = (
-        f'<path d="{_runs(inside)}" fill="{colour}" fill-opacity="0.18"/>'
-        f'<path d="{"".join(_line(x, y) for x, y in sides)}" fill="none" stroke="{colour}"/>'
-    )
+    shapes += f'<path d="{"".join(_line(x, y) for x, y in sides)}" fill="none" stroke="{colour}"/>'
     if np.sqrt(panel.x.size * panel.y.size) * panel.spacing < _SMALLEST_OUTLINE * 111_000:
         x, y = sides[0]
         shapes += (

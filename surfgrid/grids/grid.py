@@ -1,35 +1,56 @@
-"""A model grid: one panel, or GEM's two."""
+"""A model grid: one panel, or several of one shape, such as GEM's yin and yang."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from surfgrid.arrays import Floats
+from surfgrid.errors import RecipeError
 from surfgrid.georef.lattice import Lattice
+from surfgrid.grids.lattice_panel import LatticePanel
+from surfgrid.grids.panel import Panel
+from surfgrid.grids.tiles import Tiling
 
-PANEL_NAMES = ("yin", "yang")
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Grid:
     """Where a model's cells are. It holds no data, so any size is cheap until asked for arrays."""
 
-    panels: tuple[Lattice, ...]
+    panels: tuple[Panel, ...]
     name: str = field(default="grid", compare=False)
+
+    def __init__(self, panels: Sequence[Panel | Lattice], name: str = "grid") -> None:
+        own = tuple(LatticePanel.of(it) if isinstance(it, Lattice) else it for it in panels)
+        if len({(panel.dims, panel.shape) for panel in own}) != 1:
+            raise RecipeError("A grid needs one or more panels, all of the same shape.")
+        object.__setattr__(self, "panels", own)
+        object.__setattr__(self, "name", name)
 
     @property
     def is_yinyang(self) -> bool:
         return len(self.panels) == 2
 
     @property
+    def panel_names(self) -> tuple[str, ...]:
+        """The labels of the dimension `panel`, which a grid of one panel lacks."""
+        if self.is_yinyang:
+            return "yin", "yang"
+        return tuple(str(n + 1) for n in range(len(self.panels)) if len(self.panels) > 1)
+
+    @property
     def dims(self) -> tuple[str, ...]:
-        return ("panel", "y", "x") if self.is_yinyang else ("y", "x")
+        return ("panel",) * (len(self.panels) > 1) + self.panels[0].dims
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (2, *self.panels[0].shape) if self.is_yinyang else self.panels[0].shape
+        return self.along_dims(len(self.panels), *self.panels[0].shape)
+
+    def along_dims(self, panel: int, row: int, col: int) -> tuple[int, ...]:
+        """Those of three indices, or sizes, that the grid has `dims` for."""
+        return (panel,) * (len(self.panels) > 1) + (row, col)[-len(self.panels[0].dims) :]
 
     @property
     def size(self) -> int:
@@ -55,6 +76,18 @@ class Grid:
         """Cell areas in m², over `dims`."""
         return np.reshape([panel.areas() for panel in self.panels], self.shape)
 
+    def coordinates(self) -> dict[str, tuple[Floats, dict[str, Any]]]:
+        """The labels of a panel's dimensions, and their CF attributes, if all panels share them."""
+        first, *others = (panel.coordinates() for panel in self.panels)
+        return {
+            dim: labels
+            for dim, labels in first.items()
+            if all(np.array_equal(labels[0], other[dim][0]) for other in others)
+        }
+
+    def tiling(self, shape: tuple[int, int]) -> Tiling:
+        return Tiling(self.panels[0].whole, len(self.panels), shape)
+
     def __repr__(self) -> str:
         cells = " x ".join(map(str, self.shape))
         return f"{self.name}: {cells} cells of {self.spacing / 1000:.3g} km"
@@ -62,7 +95,8 @@ class Grid:
     def _repr_html_(self) -> str:
         from surfgrid.grids.display import grid_html
 
-        return grid_html(self)
+        sizes = dict(zip(self.dims, self.shape, strict=True))
+        return grid_html(self.name, sizes, self.panels, self.panel_names)
 
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name, "panels": [panel.to_dict() for panel in self.panels]}

@@ -1,4 +1,4 @@
-"""Values from other cells: the nearest donor, and bilinear interpolation."""
+"""Values from other cells: the nearest donor, and interpolation."""
 
 import numpy as np
 
@@ -41,37 +41,34 @@ def interpolate(
     entry: Integers,
     importance: Floats,
     marks: Integers,
-    rows: Floats,
-    cols: Floats,
+    cells: Integers,
+    weights: Floats,
 ) -> tuple[Floats, Integers]:
-    """Bilinear values (channel, point) at fractional `rows` and `cols`, and the marks involved.
+    """Weighted means (channel, point) of `cells` (point, k), and the marks involved.
 
-    Cell (y, x) has the values `table[entry[y, x]]`, or none if that is -1, and its weight is
+    A cell has the values `table[entry[cell]]`, or none if that entry is -1, and its weight is
     multiplied by its `importance`. A point that no cell reaches is NaN.
     """
     channels = table.shape[1]
-    values = np.empty((channels, rows.size))
-    involved = np.zeros(rows.size, marks.dtype)
+    values = np.empty((channels, len(cells)))
+    involved = np.zeros(len(cells), marks.dtype)
     # A few points at a time, so that turning them into columns writes whole cache lines.
     group = np.empty((16, channels))
-    for start in range(0, rows.size, 16):
-        count = min(16, rows.size - start)
+    for start in range(0, len(cells), 16):
+        count = min(16, len(cells) - start)
         for g in range(count):
             k, point = start + g, group[g]
-            j, i = int(rows[k]), int(cols[k])
-            up, right = rows[k] - j, cols[k] - i
             point[:] = 0.0
             total = 0.0
-            for dj in range(2 if up > 0 else 1):
-                for di in range(2 if right > 0 else 1):
-                    weight = (up if dj else 1 - up) * (right if di else 1 - right)
-                    weight *= importance[j + dj, i + di]
-                    if weight > 0 and entry[j + dj, i + di] >= 0:
-                        source = table[entry[j + dj, i + di]]
-                        for c in range(channels):
-                            point[c] += weight * source[c]
-                        total += weight
-                        involved[k] |= marks[j + dj, i + di]
+            for n in range(cells.shape[1]):
+                cell = cells[k, n]
+                weight = weights[k, n] * importance[cell]
+                if weight > 0 and entry[cell] >= 0:
+                    source = table[entry[cell]]
+                    for c in range(channels):
+                        point[c] += weight * source[c]
+                    total += weight
+                    involved[k] |= marks[cell]
             per_total = 1 / total if total > 0 else np.nan
             for c in range(channels):
                 point[c] *= per_total

@@ -10,17 +10,17 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats, Integers, in_memory_order
 from surfgrid.errors import InputError, RecipeError, suggestion
-from surfgrid.georef.crs import axis_attrs, grid_mapping_attrs
-from surfgrid.georef.lattice import Lattice, Window
-from surfgrid.grids.grid import PANEL_NAMES, Grid
+from surfgrid.georef.crs import grid_mapping_attrs
+from surfgrid.georef.lattice import Window
+from surfgrid.grids.grid import Grid
 from surfgrid.grids.loading import GridSpec, load_grid
-from surfgrid.grids.overlap.reach import blocks_in_reach
+from surfgrid.grids.panel import Panel
+from surfgrid.grids.tiles import evened
 from surfgrid.kernels.copies import put_in_maps
 from surfgrid.kernels.lookup import mark_codes
 from surfgrid.pipeline.aggregate.overlay import Layout, Stack, Sums, overlay
 from surfgrid.pipeline.aggregate.reductions import ClassSums, MeanSums, MomentSums
-from surfgrid.pipeline.plan.plan import Tiling
-from surfgrid.pipeline.plan.sizing import even_side, side_within_memory
+from surfgrid.pipeline.plan.sizing import side_within_memory
 from surfgrid.schemes.means import Pixels
 from surfgrid.sources.maps import Map, open_map
 from surfgrid.sources.raster.handles import close_files
@@ -76,11 +76,10 @@ def _regridded(grid: Grid, opened: Map, method: str, in_files: bool) -> "xr.Data
             "the grid, or use a recipe, which writes tile by tile."
         )
     values = np.empty((steps, channels, len(grid.panels), *grid.panels[0].shape))
-    stacks = [Stack(1, _sums_for(method, opened, step, codes)) for step in range(steps)]
+    stacks = [_MapStack(_sums_for(method, opened, step, codes)) for step in range(steps)]
     sums_per_cell = min(steps, _STEPS_AT_ONCE) * (codes.size + 6)
     side = min(side_within_memory(16 * sums_per_cell), _LARGEST_TILE)
-    height, width = (even_side(size, side) for size in grid.panels[0].shape)
-    tiling = Tiling(grid.panels[0], len(grid.panels), (height, width))
+    tiling = grid.tiling(evened(grid.panels[0].tile_shape(side), grid.panels[0].whole))
     for tile in tiling:
         window = tiling.window(tile)
         for first in range(0, steps, _STEPS_AT_ONCE):
@@ -94,9 +93,17 @@ def _regridded(grid: Grid, opened: Map, method: str, in_files: bool) -> "xr.Data
     return _labelled(values, opened, grid, method, codes)
 
 
-def _sums_for(
-    method: str, opened: Map, step: int, codes: Integers
-) -> Callable[[int, Lattice, Window], Sums]:
+class _MapStack(Stack):
+    depth = 1
+
+    def __init__(self, start: Callable[[Window], Sums]) -> None:
+        self._start = start
+
+    def sums(self, rank: int, panel: Panel, window: Window) -> Sums:
+        return self._start(window)
+
+
+def _sums_for(method: str, opened: Map, step: int, codes: Integers) -> Callable[[Window], Sums]:
     # Small blocks stay in the processor's cache, and large ones decode a file's chunks less often.
     block = _BLOCK if opened.raster.block_shape[0] > 1 else _SMALL_BLOCK
     layout = Layout(opened.raster.lattice, block, method == "bilinear")
@@ -110,7 +117,7 @@ def _sums_for(
             return found if found is None or is_narrow else column[found]
 
         tallied = column[:256] if is_narrow else np.arange(codes.size + 1, dtype=np.uint16)
-        return lambda _, __, window: ClassSums(layout, window.size, read, tallied)
+        return lambda window: ClassSums(layout, window.size, read, tallied)
 
     def pixels(window: Window) -> Pixels | None:
         packed = opened.raster.read(window, step)
@@ -127,8 +134,8 @@ def _sums_for(
         return found.packed if found else None
 
     if method == "std":
-        return lambda _, __, window: MomentSums(layout, window.size, floats)
-    return lambda _, __, window: MeanSums(layout, window.size, 1, pixels)
+        return lambda window: MomentSums(layout, window.size, floats)
+    return lambda window: MeanSums(layout, window.size, 1, pixels)
 
 
 def _finished(method: str, covered: Floats, statistics: Floats, codes: Integers) -> Array:
@@ -169,7 +176,7 @@ def _codes_in(opened: Map, near: Grid | None) -> Integers:
     lattice, shape = opened.raster.lattice, _BLOCK
     if near is None and opened.raster.block_shape[0] == 1:  # whole rows lie side by side
         shape = max(math.prod(shape) * 4 // lattice.x.size, 1), lattice.x.size
-    reached = near and np.any([blocks_in_reach(p, lattice, shape, 1) for p in near.panels], axis=0)
+    reached = near and np.any([p.blocks_in_reach(lattice, shape, 1) for p in near.panels], axis=0)
     seen = np.zeros(NO_CODE + 1, bool)
     for step in range(math.prod(opened.sizes)):
         for index, extent in lattice.whole.blocks(shape):
@@ -194,18 +201,16 @@ def _labelled(
     import xarray as xr
 
     panel = grid.panels[0]
-    x_attrs, y_attrs = axis_attrs(panel.frame)
     lon, lat = np.reshape(np.stack([p.centres() for p in grid.panels], axis=1), (2, *grid.shape))
     coords: dict[str, Any] = {
         **opened.coords,
-        "y": ("y", panel.y_centres(), y_attrs),
-        "x": ("x", panel.x.centres(), x_attrs),
+        **{dim: (dim, *content) for dim, content in grid.coordinates().items()},
         "lat": (grid.dims, lat, TRUE_COORDINATES["lat"]),
         "lon": (grid.dims, lon, TRUE_COORDINATES["lon"]),
     }
     attrs = dict(opened.attrs) if method not in ("fractions", "coverage") else {"units": "1"}
-    if grid.is_yinyang:
-        coords["panel"] = list(PANEL_NAMES)
+    if grid.panel_names:
+        coords["panel"] = list(grid.panel_names)
     else:
         coords["crs"] = ((), np.int32(0), _grid_mapping(panel.frame))
         attrs["grid_mapping"] = "crs"

@@ -1,174 +1,173 @@
-"""The stages of a run. Each finds what an earlier run left done, and does the rest."""
+"""The stages of a run, in their order. Each finds what an earlier run left, and does the rest."""
 
-import contextlib
-import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from surfgrid.arrays import Floats
-from surfgrid.cluster.tasks import Executor, Task
+from surfgrid.cluster.tasks import Executor, Operations, Task
 from surfgrid.errors import InputError
-from surfgrid.grids.grid import PANEL_NAMES
+from surfgrid.georef.lattice import Window
+from surfgrid.grids.tiles import Tile
 from surfgrid.observer import Observer
-from surfgrid.pipeline.aggregate import histograms
+from surfgrid.pipeline.aggregate.histograms import count_tile, histogram_tiling
 from surfgrid.pipeline.aggregate.tile import aggregate_tile
-from surfgrid.pipeline.derive import tile as derive
 from surfgrid.pipeline.derive.fill import find_holes
-from surfgrid.pipeline.ingest.changed_files import drop_changed, first_file, ingest_unchanged
+from surfgrid.pipeline.derive.tile import add_sums, derive_tile, sum_over_tile, summed_tiling
+from surfgrid.pipeline.ingest.changed_files import drop_changed, first_file
 from surfgrid.pipeline.ingest.features import build_index
-from surfgrid.pipeline.ordering import in_groups, polar_first
-from surfgrid.pipeline.plan.plan import STATUS, Job, Tile
-from surfgrid.pipeline.plan.planner import place_name
+from surfgrid.pipeline.ingest.shards import in_groups, ingest_shards, restore_shard
+from surfgrid.pipeline.plan.inputs import place_name
+from surfgrid.pipeline.plan.plan import LevelPlan, Plan
 from surfgrid.pipeline.plan.shards import shards_needed
-from surfgrid.pipeline.plan.warnings import feature_counts, indexing_warnings
+from surfgrid.pipeline.plan.warnings import indexing_warnings
 from surfgrid.schemes.scheme import Scheme
-from surfgrid.storage import Location, concurrently, is_partial
+from surfgrid.storage import Location, concurrently
 from surfgrid.store import output
 from surfgrid.store.cache import CachedSource
-from surfgrid.store.layout import tiled_arrays
-from surfgrid.store.records import read_record
+from surfgrid.store.feature_index import feature_counts
 from surfgrid.store.shards import Index
 
-_ABANDONED_SECONDS = 3600
+
+def operations_of(plan: Plan) -> Operations:
+    """Each stage's function, bound to the part of the plan that it needs. Tasks add the indices."""
+    inputs, scheme, levels, grid = plan.inputs, plan.scheme, plan.levels, plan.result.grid
+    return {
+        **{("index", n): partial(build_index, it) for n, it in enumerate(inputs.indexes)},
+        **{("ingest", n): partial(ingest_shards, it) for n, it in enumerate(inputs.sources)},
+        **{
+            ("aggregate", n): partial(aggregate_tile, inputs, scheme.classes, it, restore_shard)
+            for n, it in enumerate(levels)
+        },
+        ("fill", 0): partial(find_holes, levels[0]),
+        ("count", 0): partial(count_tile, inputs.rasters, scheme, grid, restore_shard),
+        ("total", 0): partial(sum_over_tile, scheme, levels, grid),
+        ("derive", 0): partial(derive_tile, scheme, levels, plan.result),
+    }
 
 
-@dataclass
+@dataclass(frozen=True)
 class Stages:
-    job: Job
+    plan: Plan
     execute: Executor
     observer: Observer
 
     def run_all(self) -> None:
+        plan = self.plan
         self.ingest()
         self.refuse_holes(self.aggregate())
         domain_sums = self.sum_over_domain()
-        output.create_arrays(self.job)
+        output.create_arrays(plan.result)
         counts = self.derive(domain_sums)
         closing = {
             "cells": counts.pop("cells"),
             "land_cells": counts.pop("land_cells"),
-            "flag_counts": {flag: counts[flag] for flag in self.job.scheme.quality_flags},
-            "summary": feature_counts(self.job) | self.job.scheme.summary(domain_sums),
+            "flag_counts": {flag: counts[flag] for flag in plan.result.flags},
+            "summary": feature_counts(plan.inputs.indexes) | plan.scheme.summary(domain_sums),
         }
-        output.finish(self.job, closing)
+        output.finish(plan.result, closing)
 
     def index(self, read_later: tuple[Location, ...]) -> None:
         """Workers are vetted at the first tasks, so these also name what ingest will read."""
-        if not (indexes := self.job.indexes):
+        if not (indexes := self.plan.inputs.indexes):
             return
         tasks = []
         for n, index in enumerate(indexes):
             if not index.record.exists():
                 reads = (index.source.layers[0].vector.file.location, *read_later)
-                tasks.append(Task(f"index-{index.source.input.name}", (n,), _index, (n,), reads))
+                tasks.append(
+                    Task(f"index-{index.source.input.name}", (n,), ("index", n), (), reads)
+                )
         for _ in self._run("index", len(indexes), tasks):
             pass
         for index in indexes:
-            for warning in indexing_warnings(index, self.job.grid):
+            for warning in indexing_warnings(index, self.plan.result.grid):
                 self.observer.warn(warning)
 
     def ingest(self) -> None:
-        job, tasks, total = self.job, [], 0
-        lacking: dict[int, list[Index]] = {}
-        for index, present in enumerate(concurrently(_open_cache, job.sources)):
-            cached = job.sources[index]
-            needed = shards_needed(job, cached)
+        inputs, tasks, total = self.plan.inputs, [], 0
+        lacking: list[list[Index]] = []
+        for n, present in enumerate(concurrently(CachedSource.open, inputs.sources)):
+            cached = inputs.sources[n]
+            needed = shards_needed(cached, self.plan.levels, inputs)
             total += len(needed)
-            lacking[index] = [s for s in needed if cached.values.shard_key(s) not in present]
+            lacking.append([s for s in needed if cached.values.shard_key(s) not in present])
             name, files = f"ingest-{cached.source.input.name}", first_file(cached)
-            groups = in_groups(lacking[index], cached)
-            tasks += [Task(name, (index, *g[0]), _ingest, (index, g), files) for g in groups]
+            groups = in_groups(lacking[n], cached)
+            tasks += [Task(name, (n, *it[0]), ("ingest", n), (it,), files) for it in groups]
         self.index(tuple(dict.fromkeys(file for task in tasks for file in task.reads)))
-        self.observer.stage("ingest", total, total - sum(map(len, lacking.values())))
+        self.observer.stage("ingest", total, total - sum(map(len, lacking)))
         for task, _ in self.execute(tasks):
-            for _ in task.arguments[1]:
+            for _ in task.arguments[0]:
                 self.observer.advance()
-        drop_changed(job, lacking)
+        drop_changed(list(zip(inputs.sources, lacking, strict=True)), inputs.specs, inputs.base)
 
     def aggregate(self) -> list[Tile]:
         """Returns the first level's tiles that may lack land cover."""
-        job, tasks = self.job, []
-        for level, plan in enumerate(job.levels):
-            records = [job.means_array(level, panel, STATUS) for panel in range(len(plan.panels))]
-            present = concurrently(lambda array: array.location.files(), records)
-            tasks += [
-                self._task("aggregate", tile, aggregate_tile, level, place=(level,))
-                for tile in polar_first(plan)
-                if records[tile.panel].shard_key(tile[1:]) not in present[tile.panel]
-            ]
-        covered = set()
-        total = sum(len(plan.tiling) for plan in job.levels)
-        for task, (gaps, _) in self._run("aggregate", total, tasks):
-            if not gaps:
-                covered.add(task.arguments)
-        return [tile for tile in job.levels[0].tiling if (0, tile) not in covered]
+        levels, tasks = self.plan.levels, []
+        for n, level in enumerate(levels):
+            done = level.store.finished_tiles()
+            tasks += self._tasks("aggregate", (t for t in _polar_first(level) if t not in done), n)
+        total = sum(len(level.store.tiling) for level in levels)
+        covered = {
+            task.arguments[0]
+            for task, (gaps, _) in self._run("aggregate", total, tasks)
+            if not gaps and task.operation[1] == 0
+        }
+        return [tile for tile in levels[0].store.tiling if tile not in covered]
 
     def refuse_holes(self, suspects: list[Tile]) -> None:
         if not suspects:
             return
-        tasks = [self._task("fill", tile, find_holes) for tile in suspects]
-        holes = [found for _, found in self._run("fill", len(tasks), tasks) if found[0]]
-        if holes:
-            plan, (_, lon, lat) = self.job.levels[0], max(holes)
-            share = sum(count for count, _, _ in holes) / sum(p.inner.size for p in plan.panels)
+        tasks = self._tasks("fill", suspects)
+        if holes := [found for _, found in self._run("fill", len(tasks), tasks) if found[0]]:
+            level, (_, lon, lat) = self.plan.levels[0], max(holes)
+            cells = sum(each.cells_in_domain for each in level.coarsenings)
             raise InputError(
-                f"{self.job.inputs['land_cover'][-1].source.label} does not cover the grid: "
-                f"{100 * share:.3g} % of the cells have no class within {plan.radius / 1000:.4g} km"
-                f", such as at {place_name(lon, lat)}. Set `nodata_is_sea = true` if its gaps are "
-                "sea, stack another source below it, or raise the option `fill_radius`."
+                f"{self.plan.inputs.rasters['land_cover'][-1].source.label} does not cover the "
+                f"grid: {100 * sum(count for count, _, _ in holes) / cells:.3g} % of the cells "
+                f"have no class within {level.radius / 1000:.4g} km, such as at "
+                f"{place_name(lon, lat)}. "
+                "Set `nodata_is_sea = true` if its gaps are sea, stack another source below it, or "
+                "raise the option `fill_radius`."
             )
 
     def sum_over_domain(self) -> dict[str, Floats]:
+        scheme, grid = self.plan.scheme, self.plan.result.grid
         totals: dict[str, Floats] = {}
-        if self.job.scheme.histograms():
-            tiles = histograms.histogram_tiling(self.job)
-            tasks = [self._task("count", tile, histograms.count_tile) for tile in tiles]
+        if scheme.histograms():
+            tasks = self._tasks("count", histogram_tiling(self.plan.inputs.rasters, scheme, grid))
             for _, part in self._run("count", len(tasks), tasks):
-                derive.add_sums(totals, part)
-        if type(self.job.scheme).sum_over_domain is not Scheme.sum_over_domain:
-            tiles = derive.summed_tiling(self.job)
-            tasks = [self._task("total", tile, derive.sum_over_tile) for tile in tiles]
+                add_sums(totals, part)
+        if type(scheme).sum_over_domain is not Scheme.sum_over_domain:
+            tasks = self._tasks("total", summed_tiling(grid))
             sums = {task.arguments: part for task, part in self._run("total", len(tasks), tasks)}
             for tile in sorted(sums):
-                derive.add_sums(totals, sums[tile])
+                add_sums(totals, sums[tile])
         return totals
 
     def derive(self, domain_sums: dict[str, Floats]) -> Counter[str]:
-        job, counts = self.job, Counter[str]()
-        records = job.work / "tiles"
-        recorded = records.files()
-        present = job.recipe.output.files(skip_empty=True) if recorded else set()
-        arrays = tiled_arrays(job)
-        written = [
-            tile
-            for tile in job.tiling
-            if derive.record_name(tile) in recorded
-            and all(
-                f"{field}/{array.shard_key(derive.shard_of(job, array, tile))}" in present
-                for field, array in arrays.items()
-            )
-        ]
-        earlier = concurrently(read_record, [records / derive.record_name(t) for t in written])
-        done = {tile: record for tile, record in zip(written, earlier, strict=True) if record}
-        for record in done.values():
-            counts.update(record)
-        tasks = [
-            self._task("derive", tile, derive.derive_tile, domain_sums)
-            for tile in job.tiling
-            if tile not in done
-        ]
-        for _, found in self._run("derive", len(job.tiling), tasks):
+        result, counts = self.plan.result, Counter[str]()
+        done = result.finished_tiles()
+        tasks = self._tasks(
+            "derive", (it for it in result.tiling if it not in done), 0, domain_sums
+        )
+        for found in done.values():
+            counts.update(found)
+        for _, found in self._run("derive", len(result.tiling), tasks):
             counts.update(found)
         return counts
 
-    def _task(
-        self, stage: str, tile: Tile, function: Any, *first: Any, place: tuple[int, ...] = ()
-    ) -> Task:
-        name = f"{stage}-{PANEL_NAMES[tile.panel]}" if self.job.grid.is_yinyang else stage
-        return Task(name, (*place, tile.row, tile.col), function, (*first, tile))
+    def _tasks(self, stage: str, tiles: Iterable[Tile], level: int = 0, *first: Any) -> list[Task]:
+        names = [f"{stage}-{name}" for name in self.plan.result.grid.panel_names] or [stage]
+        return [
+            Task(names[it.panel], (level, it.row, it.col), (stage, level), (*first, it))
+            for it in tiles
+        ]
 
     def _run(self, stage: str, total: int, tasks: Sequence[Task]) -> Iterator[tuple[Task, Any]]:
         self.observer.stage(stage, total, total - len(tasks))
@@ -177,21 +176,12 @@ class Stages:
             yield ended
 
 
-def _open_cache(cached: CachedSource) -> set[str]:
-    """The shards that are there. A half-written one is swept only when old: runs share caches."""
-    present = cached.create()
-    for name in filter(is_partial, present):
-        path = Path(cached.values.location.url, name)
-        with contextlib.suppress(OSError):
-            if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
-                path.unlink()
-    return present
+def _polar_first(level: LevelPlan) -> list[Tile]:
+    """Those tiles hold the most pixels, and would keep one worker busy after the rest."""
 
+    def nearness_to_equator(tile: Tile) -> float:
+        row, col = ((span.start + span.stop) // 2 for span in level.store.tiling.window(tile))
+        _, lat = level.coarsenings[tile.panel].panel.centres(Window.of(row, row + 1, col, col + 1))
+        return -abs(float(np.nan_to_num(lat.item())))
 
-def _index(job: Job, number: int) -> None:
-    build_index(job.indexes[number])
-
-
-def _ingest(job: Job, source: int, shards: list[Index]) -> None:
-    for shard in shards:
-        ingest_unchanged(job.sources[source], shard)
+    return sorted(level.store.tiling, key=nearness_to_equator)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers
-from surfgrid.georef.lattice import Lattice, Window
-from surfgrid.grids.grid import PANEL_NAMES, Grid
+from surfgrid.georef.lattice import Window
+from surfgrid.grids.grid import Grid
 
 OUTSIDE = -1
 
@@ -26,12 +26,10 @@ def find_cells(grid: Grid, lon: Floats, lat: Floats) -> CellIndices:
     deepest = np.full(lon.shape, -np.inf)
     for number, panel in enumerate(grid.panels):
         with np.errstate(invalid="ignore"):
-            row, col = panel.position(lon, lat)
-            depth = _depth(panel, row, col)
-            wins = panel.holds(row, col) & (depth > deepest)
+            row, col, depth = panel.cell_at(lon, lat)
+        wins = depth > deepest
         deepest[wins], found.panel[wins] = depth[wins], number
-        found.row[wins] = np.clip(row[wins], 0, panel.y.size - 1)
-        found.col[wins] = np.clip(col[wins], 0, panel.x.size - 1)
+        found.row[wins], found.col[wins] = row[wins], col[wins]
     return found
 
 
@@ -44,17 +42,9 @@ def area_weights(grid: Grid, panel: int, window: Window) -> Floats:
     own = grid.panels[panel]
     if not grid.is_yinyang:
         return own.areas(window)
-    other = grid.panels[1 - panel]
-    rows, cols = np.ogrid[window]
-    here = _depth(own, rows + 0.5, cols + 0.5)
-    there = np.maximum(_depth(other, *other.locate(own, window)), 0)
-    return own.areas(window) * here / (here + there)
-
-
-def _depth(panel: Lattice, row: Floats, col: Floats) -> Floats:
-    """The number of cells from the nearest edge; negative outside."""
-    height, width = panel.shape
-    return np.minimum(np.minimum(row, height - row), np.minimum(col, width - col))
+    centres = own.centres(window)
+    here, there = (np.maximum(it.cell_at(*centres)[2], 0) for it in (own, grid.panels[1 - panel]))
+    return np.asarray(own.areas(window) * here / (here + there))
 
 
 @dataclass(frozen=True)
@@ -70,7 +60,7 @@ class Place:
     @classmethod
     def of(cls, grid: Grid, panel: int, row: int, col: int) -> "Place":
         lon, lat = grid.panels[panel].centres(Window.of(row, row + 1, col, col + 1))
-        name = PANEL_NAMES[panel] if grid.is_yinyang else None
+        name = grid.panel_names[panel] if grid.panel_names else None
         east = (lon.item() + 180) % 360 - 180
         return cls(name, int(row), int(col), round(lat.item(), 6), round(east, 6))
 

@@ -11,7 +11,7 @@ import numpy as np
 from surfgrid.arrays import Array, Floats
 from surfgrid.errors import StoreError
 from surfgrid.georef.frames import distance
-from surfgrid.pipeline.plan.plan import Tile
+from surfgrid.grids.tiles import Tile
 from surfgrid.products import integrity
 from surfgrid.products.cells import Place
 from surfgrid.products.dimensions import Dimension, caption_of, dimensions_of, labels_of

@@ -187,16 +187,11 @@ def draw_differences(comparison: Comparison, path: Path) -> None:
 
 
 def _same_cells(a: Grid, b: Grid) -> bool:
-    """By position, since one grid has many descriptions. Its outer cells fix it."""
-    if a.shape != b.shape:
-        return False
-    height, width = a.shape[-2:]
-    lines = [Window.of(0, height, i, i + 1) for i in (0, width - 1)]
-    lines += [Window.of(j, j + 1, 0, width) for j in (0, height - 1)]
-    return all(
-        np.all(distance(*p.corners(line), *q.corners(line)) <= _SAME_PLACE * a.spacing)
+    """By position and size, since one grid has many descriptions."""
+    return a.shape == b.shape and all(
+        np.all(distance(*p.sample_centres(), *q.sample_centres()) <= _SAME_PLACE * a.spacing)
+        and math.isclose(p.spacing, q.spacing, rel_tol=_SAME_PLACE)
         for p, q in zip(a.panels, b.panels, strict=True)
-        for line in lines
         if p != q
     )
 

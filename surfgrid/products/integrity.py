@@ -16,11 +16,14 @@ def expected_arrays(result: Result) -> list[str]:
     asked = [name.strip().lower() for name in result.recipe.get("fields") or ()]
     possible = result.scheme.fields_with(result.settings.inputs, result.settings.revision)
     fields = [f for f in possible if not asked or f.name in (*asked, *ALWAYS_STORED)]
-    names = [field.name for field in fields] + [*TRUE_COORDINATES, "y", "x"]
+    names = [field.name for field in fields] + [
+        *TRUE_COORDINATES,
+        *result.grid.coordinates(),
+    ]
     for field in fields:
         attrs = result.metadata.get(field.name, {}).get("attributes", {})
         names += [*field.dims, *attrs.get("coordinates", "").split()]
-    return list(dict.fromkeys([*names, "panel" if result.grid.is_yinyang else "crs"]))
+    return list(dict.fromkeys([*names, "panel" if result.grid.panel_names else "crs"]))
 
 
 def layout_faults(result: Result) -> list[str]:
@@ -42,7 +45,7 @@ def layout_faults(result: Result) -> list[str]:
 def missing_files(result: Result) -> list[str]:
     ours = {name: result.metadata[name] for name in expected_arrays(result)}
     missing = dataclasses.replace(result, metadata=ours).missing_files()
-    if result.grid.is_yinyang and not (result.location / "panel/c/0").exists():
+    if result.grid.panel_names and not (result.location / "panel/c/0").exists():
         missing.append("panel/c/0")
     return missing
 
@@ -67,11 +70,11 @@ def _has_our_layout(result: Result, name: str, own: Mapping[str, Any]) -> bool:
             return array.chunk_shape == array.shape
         lead = result.fields[name].dims if name in result.fields else ()
         sizes = [result.metadata[dim]["shape"][0] for dim in lead]
-        return (array.dims, array.shape, array.chunk_shape[-2:]) == (
+        return (array.dims, array.shape, array.chunk_shape) == (
             (*lead, *result.grid.dims),
             (*sizes, *result.grid.shape),
-            result.tiling.shape,
-        ) and set(array.chunk_shape[:-2]) <= {1}
+            (1,) * len(lead) + result.grid.along_dims(1, *result.tiling.shape),
+        )
     except (KeyError, IndexError, TypeError):
         return False
 

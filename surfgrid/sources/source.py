@@ -1,12 +1,14 @@
 """What a scheme asks of an input, and what an opened source gives the pipeline."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import numpy as np
 
 from surfgrid.arrays import Array
+from surfgrid.errors import InputError
 from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.sources.legends.legend import Legend
 
@@ -146,3 +148,13 @@ SEA_MASK = Input(
     kind="classes",
     fallback="the bundled 0.05° sea mask",
 )
+
+
+def unknown_codes_error(source: Source, codes: Sequence[float]) -> InputError:
+    listed = ", ".join(f"{code:g}" for code in codes[:12]) + (" ..." if len(codes) > 12 else "")
+    legend = source.legend.name if source.legend else "of whole numbers"
+    return InputError(
+        f"{source.label} holds the code{'s' * (len(codes) > 1)} {listed}, which the legend "
+        f"{legend} lacks. Choose the right `legend`, give a CSV legend that lists every code, "
+        "or set `nodata` if it marks gaps."
+    )

@@ -11,6 +11,7 @@ from surfgrid.arrays import Floats
 from surfgrid.errors import InputError
 from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.grids.grid import Grid
+from surfgrid.grids.lattice_panel import as_lattice
 from surfgrid.sources.files.fingerprints import file_facts, fingerprint
 from surfgrid.sources.files.paths import File, find_files, label_of
 from surfgrid.sources.opening import naming_input
@@ -134,7 +135,7 @@ def _place(lattice: Lattice, grid: Grid) -> tuple[int, Window]:
     )
     offsets = []
     for number, panel in enumerate(grid.panels):
-        row, col = panel.position(lon, lat)
+        row, col = as_lattice(panel, "The input urbanx").position(lon, lat)
         shifts = np.stack([row - 0.5 - rows[:, None], col - 0.5 - cols[None, :]]).reshape(2, -1)
         corner = np.round(shifts[:, 0])
         off = shifts - corner[:, None]

@@ -5,9 +5,13 @@
 so that it is also the record of its own completion.
 """
 
+import contextlib
 import functools
 import math
+import time
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +21,7 @@ from surfgrid.kernels.climatology import NO_DATA
 from surfgrid.seasons import MONTH_DAYS, PERIOD_DAYS
 from surfgrid.sources.files.fingerprints import fingerprint
 from surfgrid.sources.source import Source
-from surfgrid.storage import Location
+from surfgrid.storage import Location, is_partial
 from surfgrid.store.records import group_metadata, read_json, write_json
 from surfgrid.store.shards import Index, ShardedArray
 from surfgrid.version import __version__
@@ -29,6 +33,7 @@ NO_CODE = 2**16 - 1
 _PACKED_NODATA = -(2**15)
 _SHARD_PIXELS = 2048**2
 _INGEST_BYTES = 512 * 2**20
+_ABANDONED_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -176,10 +181,21 @@ class CachedSource:
         extent = Window.of(j * height, (j + 1) * height, i * width, (i + 1) * width)
         return extent.intersection(self.lattice.whole)
 
-    def create(self) -> set[str]:
-        """Write the metadata unless it is there, and return the keys of the shards that are."""
-        if read_json(self.location / "zarr.json") is not None:
-            return self.values.location.files()
+    def open(self) -> set[str]:
+        """Create the group unless it is there, and return the keys of the shards that are."""
+        if read_json(self.location / "zarr.json") is None:
+            self._create()
+            return set()
+        present = self.values.location.files()
+        # Runs share caches, so a half-written shard is swept only when it is old.
+        for name in filter(is_partial, present):
+            path = Path(self.values.location.url, name)
+            with contextlib.suppress(OSError):
+                if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
+                    path.unlink()
+        return present
+
+    def _create(self) -> None:
         attrs: dict[str, Any] = {"units": self.source.input.units}
         if (self.scale, self.source.offset) != (1, 0):
             attrs |= {"scale_factor": self.scale, "add_offset": self.source.offset}
@@ -208,4 +224,7 @@ class CachedSource:
         if self.source.mends:
             description["mends"] = list(self.source.mends)
         write_json(self.location / "zarr.json", group_metadata(description, arrays))
-        return set()
+
+
+Rasters = Mapping[str, tuple[CachedSource, ...]]
+"""The stack of sources of each input, the uppermost first."""

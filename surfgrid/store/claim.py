@@ -19,9 +19,9 @@ from typing import Any
 
 from surfgrid.errors import StoreError, SurfgridError
 from surfgrid.observer import Observer
-from surfgrid.pipeline.plan.plan import WORK
 from surfgrid.processes import is_alive, signals_deferred, this_process
 from surfgrid.storage import Location, guarded, is_partial
+from surfgrid.store.layout import WORK
 from surfgrid.store.records import write_json
 
 CLAIMS = "claims"

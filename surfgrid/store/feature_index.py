@@ -8,6 +8,7 @@ last. It has each page's place, checksum and bounds, and a checksum of its own.
 
 import functools
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -25,6 +26,7 @@ from surfgrid.store.records import write_json
 
 INDEX_FORMAT = 1
 PAGE_COLUMNS = ("file", "start", "stop", "crc32c", "points", "west", "south", "east", "north")
+COUNTS = ("read", "kept", "repaired", "skipped", "duplicates", "unusable values")
 
 
 @dataclass(frozen=True)
@@ -124,3 +126,12 @@ class IndexReader:
         _, counts, values, sizes, points = np.split(numbers, np.cumsum(lengths))
         shapes = Shapes(bounds_of(counts), bounds_of(sizes), points.reshape(2, -1).T.copy())
         return shapes, shapes.boxes, values.reshape(-1, features)
+
+
+def feature_counts(indexes: Sequence[FeatureIndex]) -> dict[str, list[dict[str, Any]]]:
+    """A table for the result's summary. It counts whole files, whatever the grid."""
+    rows = []
+    for index in indexes:
+        counts = index.contents()["counts"]
+        rows.append({"input": index.source.label} | {name: counts.get(name, 0) for name in COUNTS})
+    return {"Features in the vector files": rows} if rows else {}

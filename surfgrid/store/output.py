@@ -1,6 +1,5 @@
 """The life of an output store: what may be replaced, what resumes, and when it is complete."""
 
-import dataclasses
 import functools
 import re
 from collections.abc import Callable, Mapping
@@ -8,13 +7,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from surfgrid.errors import RecipeError, StoreError
-from surfgrid.pipeline.plan.fingerprint import job_fingerprint
-from surfgrid.pipeline.plan.plan import WORK, Job
 from surfgrid.schemes.revision import FIRST_REVISION, SCIENCE_REVISION
 from surfgrid.schemes.scheme import Options
 from surfgrid.storage import Location, UnreachableError, concurrently, is_partial
-from surfgrid.store import layout
 from surfgrid.store.claim import CLAIMS, outwait_earlier_writers
+from surfgrid.store.layout import WORK, ResultLayout
 from surfgrid.store.records import group_metadata, read_json, read_record, write_json
 from surfgrid.store.result import Result, refuse_newer_format
 from surfgrid.version import __version__
@@ -22,13 +19,13 @@ from surfgrid.version import __version__
 State = Literal["new", "unfinished", "finished", "outdated", "another recipe"]
 
 
-def state_of(job: Job) -> State:
+def state_of(layout: ResultLayout) -> State:
     """What lies at the output. Anything that surfgrid did not make is refused.
 
     An earlier release's result of the same recipe is finished, or else outdated: half made, with
     tiles that must not meet new ones.
     """
-    output = job.recipe.output
+    output = layout.location
     attrs = _own_attrs(output)
     if attrs is None:
         # A run that has only just begun may have written its zarr.json in between.
@@ -40,13 +37,11 @@ def state_of(job: Job) -> State:
         return "new"
     refuse_newer_format(output, attrs)
     revision = attrs.get("science_revision", FIRST_REVISION)
-    is_earlier = revision in range(FIRST_REVISION, SCIENCE_REVISION)
-    expected = job_fingerprint(job, revision) if is_earlier else job.fingerprint
-    if attrs.get("fingerprint") != expected:
+    if attrs.get("fingerprint") != layout.fingerprints.get(revision, ""):
         return "another recipe"
     if attrs.get("complete") is True:
         return "finished"
-    is_current = attrs.get("surfgrid_version") == __version__ and not is_earlier
+    is_current = attrs.get("surfgrid_version") == __version__ and revision == SCIENCE_REVISION
     return "unfinished" if is_current else "outdated"
 
 
@@ -72,10 +67,10 @@ def _is_work(name: str) -> bool:
     return name == CLAIMS or re.fullmatch("[0-9a-f]{16}", name) is not None
 
 
-def refuse_other_recipe(job: Job) -> None:
-    output = job.recipe.output
+def refuse_other_recipe(layout: ResultLayout) -> None:
+    output = layout.location
     stored = (read_json(output / "zarr.json") or {})["attributes"]
-    now = layout.result_attrs(job)
+    now = layout.attrs
     before, after = (
         {(each["name"], each["fingerprint"]) for each in attrs.get("inputs", [])}
         for attrs in (stored, now)
@@ -89,8 +84,8 @@ def refuse_other_recipe(job: Job) -> None:
     )
 
 
-def refuse_outdated(job: Job) -> None:
-    output = job.recipe.output
+def refuse_outdated(layout: ResultLayout) -> None:
+    output = layout.location
     stored = (read_json(output / "zarr.json") or {})["attributes"]
     raise RecipeError(
         f"{output} was left unfinished by another version of surfgrid "
@@ -126,42 +121,42 @@ def advice_on_revision(result: Result, options: Options) -> str | None:
     )
 
 
-def begin(job: Job, state: State) -> Job:
-    """Prepare the work folder. A resumed run keeps the tiles that it began with."""
-    output = job.recipe.output
+def begin(
+    layout: ResultLayout, state: State, tiles: list[tuple[int, int]]
+) -> list[tuple[int, int]]:
+    """Prepare the work folder, and return the shapes of the result's tiles and of each level's.
+
+    A resumed run keeps those that it began with.
+    """
     if state == "new":
-        write_json(output / "zarr.json", group_metadata(layout.result_attrs(job), {}))
-    stored = read_record(job.work / "tiling.json")
+        write_json(layout.location / "zarr.json", group_metadata(layout.attrs, {}))
+    stored = read_record(layout.work / "tiling.json")
     if stored and stored["version"] == __version__:
-        levels = (
-            dataclasses.replace(level, tile_shape=tuple(shape))
-            for level, shape in zip(job.levels, stored["levels"], strict=True)
-        )
-        return dataclasses.replace(job, levels=tuple(levels), tile_shape=tuple(stored["result"]))
-    job.work.remove()
-    tiling = {"result": job.tile_shape, "levels": [level.tile_shape for level in job.levels]}
-    write_json(job.work / "tiling.json", {**tiling, "version": __version__})
-    return job
+        return [(rows, cols) for rows, cols in (stored["result"], *stored["levels"])]
+    layout.work.remove()
+    tiling = {"result": tiles[0], "levels": tiles[1:], "version": __version__}
+    write_json(layout.work / "tiling.json", tiling)
+    return tiles
 
 
-def create_arrays(job: Job) -> None:
+def create_arrays(layout: ResultLayout) -> None:
     """Replace any earlier result by empty arrays. Until now it was untouched."""
-    output, created = job.recipe.output, job.work / "arrays.json"
-    if read_record(created) is not None and state_of(job) == "unfinished":
+    output, created = layout.location, layout.work / "arrays.json"
+    if read_record(created) is not None and state_of(layout) == "unfinished":
         return
     present = output.files()
     # Before all else, or a kill could leave records that vouch for another recipe's tiles.
     records = re.compile(rf"{WORK}/\w+/(arrays\.json|tiles/.*)")
     output.remove_files(sorted(filter(records.fullmatch, present)))
-    write_json(output / "zarr.json", group_metadata(layout.result_attrs(job), {}))
+    write_json(output / "zarr.json", group_metadata(layout.attrs, {}))
     _remove_arrays(output, present)
     writes: list[Callable[[], None]] = [
         functools.partial(write_json, output / name / "zarr.json", metadata)
-        for name, metadata in layout.array_metadata(job).items()
+        for name, metadata in layout.array_metadata().items()
     ]
-    for array, values, _ in layout.label_arrays(job).values():
+    for array, values, _ in layout.label_arrays().values():
         writes.append(functools.partial(array.write_shard, (0,), [((0,), values)]))
-    for key, content in layout.unchunked_content(job).items():
+    for key, content in layout.unchunked_content().items():
         writes.append(functools.partial((output / key).write, content))
     concurrently(lambda write: write(), writes)
     write_json(created, {})
@@ -181,9 +176,9 @@ def _remove_arrays(output: Location, present: set[str]) -> None:
         output.remove_files(metadata)
 
 
-def finish(job: Job, closing_attrs: Mapping[str, Any]) -> None:
-    attrs = {**layout.result_attrs(job), **closing_attrs, "complete": True}
-    write_json(job.recipe.output / "zarr.json", group_metadata(attrs, layout.array_metadata(job)))
+def finish(layout: ResultLayout, closing_attrs: Mapping[str, Any]) -> None:
+    attrs = {**layout.attrs, **closing_attrs, "complete": True}
+    write_json(layout.location / "zarr.json", group_metadata(attrs, layout.array_metadata()))
 
 
 def clear_work(output: Location) -> None:
@@ -207,9 +202,9 @@ def discard_if_empty(output: Location) -> None:
         output.remove_files(["zarr.json"])
 
 
-def withdraw(job: Job) -> None:
-    """After a refused input, leave the output as it was found, unless it has tiles of this job."""
-    discard_if_empty(job.recipe.output)
-    if state_of(job) in ("finished", "outdated", "another recipe"):
-        job.work.remove_files(["tiling.json"])
-        job.work.remove()
+def withdraw(layout: ResultLayout) -> None:
+    """After a refused input, leave the output as it was, unless it has tiles of this recipe."""
+    discard_if_empty(layout.location)
+    if state_of(layout) in ("finished", "outdated", "another recipe"):
+        layout.work.remove_files(["tiling.json"])
+        layout.work.remove()

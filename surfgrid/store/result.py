@@ -13,7 +13,7 @@ from surfgrid.arrays import Array
 from surfgrid.errors import InputError, RecipeError, StoreError, suggestion
 from surfgrid.georef.lattice import Window
 from surfgrid.grids.grid import Grid
-from surfgrid.pipeline.plan.plan import Tiling
+from surfgrid.grids.tiles import Tiling
 from surfgrid.schemes import scheme_named
 from surfgrid.schemes.fields import Field
 from surfgrid.schemes.revision import FIRST_REVISION, Settings
@@ -100,10 +100,10 @@ class Result:
         attrs = self.metadata["quality"]["attributes"]
         return dict(zip(attrs["flag_meanings"].split(), attrs["flag_masks"], strict=True))
 
-    @property
+    @cached_property
     def tiling(self) -> Tiling:
-        height, width = self.array("quality").shard_shape[-2:]
-        return Tiling(self.grid.panels[0], len(self.grid.panels), (height, width))
+        *_, height, width = 1, *self.array("quality").shard_shape[-len(self.grid.panels[0].dims) :]
+        return self.grid.tiling((height, width))
 
     def array(self, name: str) -> ShardedArray:
         return ShardedArray.from_metadata(self.location / name, self.metadata[name])
@@ -120,11 +120,10 @@ class Result:
         reader = ShardReader(array, keep_chunks=False)
         lead = array.shape[len(at) : -len(self.grid.dims)]
         values = np.full((*lead, *window.shape), array.fill, array.dtype)
-        side = (panel,) if self.grid.is_yinyang else ()
-        for tile, extent in window.blocks((array.chunk_shape[-2], array.chunk_shape[-1])):
-            shared = window.intersection(extent)
+        for tile, extent in window.blocks(self.tiling.shape):
+            shared, place = window.intersection(extent), self.grid.along_dims(panel, *tile)
             for position in itertools.product(*map(range, lead)):
-                if (chunk := reader.chunk((*at, *position, *side, *tile))) is not None:
+                if (chunk := reader.chunk((*at, *position, *place))) is not None:
                     part = chunk.reshape(extent.shape)[shared.within(extent)]
                     values[position][shared.within(window)] = part
         return values

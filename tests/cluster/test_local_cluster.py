@@ -4,6 +4,7 @@ import signal
 import socket
 import subprocess
 import sys
+from functools import partial
 
 import psutil
 import pytest
@@ -12,12 +13,14 @@ from distributed import Client, LocalCluster
 import surfgrid
 from surfgrid.cli import main
 from surfgrid.cluster import connection as connecting
+from surfgrid.cluster.dispatch import on_cluster
 from surfgrid.cluster.tasks import Task
 from surfgrid.errors import ClusterError, InputError
 from surfgrid.observer import Observer
 from surfgrid.pipeline.plan.planner import plan_job
 from surfgrid.pipeline.run import connection, run_job, stages_of
 from surfgrid.recipe import load_recipe
+from surfgrid.storage import Location
 from tests.cluster.runs import MID_TILE, TILE, contents, living, recipe, run_here, until, write_toml
 
 
@@ -143,14 +146,14 @@ def test_a_users_threaded_client_is_used_and_left_as_it_was(threaded, output, un
     assert threaded.submit(abs, -1).result() == 1
 
 
-def fail_or_linger(job, folder, is_failing):
+def fail_or_linger(location, folder, is_failing):
     if is_failing:
         until((folder / "begun").exists)
         raise InputError("bad pixel")
     (folder / "begun").touch()
     until(lambda: any(plugin.has_ended for plugin in job_plugins()))
     with pytest.raises(ClusterError):
-        (job.recipe.output / "late").write(b"")
+        (location / "late").write(b"")
     (folder / "ended").touch()
 
 
@@ -162,13 +165,13 @@ def job_plugins():
 
 def test_after_an_error_the_other_tasks_have_stopped(threaded, tmp_path, output):
     run_here(recipe(output))
-    job = plan_job(load_recipe(recipe(output)))
-    tasks = [Task("try", (n,), fail_or_linger, (tmp_path, bool(n))) for n in (0, 1)]
+    operations = {("try", 0): partial(fail_or_linger, Location.of(output))}
+    tasks = [Task("try", (n,), ("try", 0), (tmp_path, bool(n))) for n in (0, 1)]
     with (
         pytest.raises(InputError, match="bad pixel"),
-        stages_of(job, connection(threaded), Observer()) as stages,
+        on_cluster(operations, (), connection(threaded), Observer()) as execute,
     ):
-        list(stages.execute(tasks))
+        list(execute(tasks))
     assert (tmp_path / "ended").exists()
     assert not (output / "late").exists()
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-
-import surfgrid
-from surfgrid.cli import main
 from surfgrid.pipeline.observer import Observer
 from surfgrid.pipeline.planning import plan_job
 from surfgrid.pipeline.running import connection, run_job
+
+import surfgrid
+from surfgrid.cli import main
 from surfgrid.recipe import load_recipe
 from surfgrid.sources import fingerprints
 from surfgrid.sources.vectors import source as vector_source

@@ -7,13 +7,13 @@ import inspect
 from pathlib import Path
 
 import typer
+from surfgrid.sources.legend import legend_names
 
 import surfgrid
 from surfgrid.cli import app
 from surfgrid.grids.loading import presets
 from surfgrid.recipe import _Tables
 from surfgrid.schemes import SCHEME_NAMES, scheme_named
-from surfgrid.sources.legend import legend_names
 from surfgrid.sources.presets import list_presets
 from surfgrid.sources.spec import SourceSpec
 

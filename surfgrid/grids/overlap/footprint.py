@@ -110,12 +110,12 @@ class Bilinear(Footprint):
 
     def __init__(
         self,
-        target: tuple[Lattice, Window],
+        positions: tuple[Floats, Floats],
         source: Lattice,
         block_shape: tuple[int, int],
         wanted: Mask,
     ) -> None:
-        row, col = (part.ravel() for part in np.broadcast_arrays(*source.locate(*target)))
+        row, col = (part.ravel() for part in np.broadcast_arrays(*positions))
         cell = np.flatnonzero(wanted.ravel() & source.holds(row, col))
         if source.y.uneven_centres:  # a Gaussian latitude is not the middle of its row
             centres = source.y.position(source.y.centres())

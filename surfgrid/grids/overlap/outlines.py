@@ -1,12 +1,14 @@
 """The true outlines of cells, carried into a source's pixel plane."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
 from surfgrid.georef.axis import Axis
+from surfgrid.georef.frames import Frame
 from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.grids.overlap.plane import PixelPlane, plane_of
 from surfgrid.kernels import rings
@@ -64,11 +66,13 @@ def trace_outlines(lattice: Lattice, window: Window, plane: PixelPlane, wanted: 
 class Tracer:
     """Outlines all of a window's cells. Sources in one spherical frame share the work."""
 
-    def __init__(self, lattice: Lattice, window: Window) -> None:
-        self._frame = lattice.frame
-        everywhere = np.ones(window.shape, bool)
+    def __init__(
+        self, outlines: Callable[[Window, PixelPlane, Mask], Outlines], frame: Frame, window: Window
+    ) -> None:
+        """`outlines` and `frame` are the panel's."""
+        self._frame, everywhere = frame, np.ones(window.shape, bool)
         self._trace = functools.lru_cache(maxsize=2)(
-            lambda plane: trace_outlines(lattice, window, plane, everywhere)
+            lambda plane: outlines(window, plane, everywhere)
         )
 
     def __call__(self, plane: PixelPlane) -> Outlines:

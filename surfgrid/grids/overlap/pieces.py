@@ -113,17 +113,22 @@ def uppermost_pieces(shapes: Shapes, lattice: Lattice, window: Window) -> Pieces
         mean_cosine = np.diff(np.sin(edges)) / np.diff(edges)
         middle = _coordinate(lattice.y, (corners[:, 0, 1] + corners[:, 3, 1]) / 2)
         share = share * np.cos(np.radians(middle)) / mean_cosine[cell // window.shape[1]]
-    return Pieces(cell, shape, share, corners)
+    x, y = _coordinate(lattice.x, corners[..., 0]), _coordinate(lattice.y, corners[..., 1])
+    return Pieces(cell, shape, share, np.stack([x, y], axis=-1))
+
+
+def spread_along(ends: Floats, amounts: Floats, lattice: Lattice, window: Window) -> Floats:
+    count = len(ends)
+    segments = Shapes(np.arange(count + 1), 2 * np.arange(count + 1), ends.reshape(-1, 2))
+    placed, index = place(segments, lattice, window)
+    points = placed.points.reshape(-1, 2, 2)
+    return polygons.share_out_segments(points, amounts[index], cell_box(window)).ravel()
 
 
 def _coordinate(axis: Axis, position: Floats) -> Floats:
     if axis.uneven_edges:
         return np.asarray(np.interp(position, np.arange(axis.size + 1), axis.uneven_edges))
     return axis.start + axis.step * position
-
-
-def in_frame(lattice: Lattice, positions: Floats) -> tuple[Floats, Floats]:
-    return _coordinate(lattice.x, positions[:, 0]), _coordinate(lattice.y, positions[:, 1])
 
 
 def outlines_in(

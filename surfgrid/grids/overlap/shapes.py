@@ -114,6 +114,7 @@ class Pieces(NamedTuple):
     share: Floats
     """Of its cell's area."""
     corners: Floats
+    """(piece, corner, [x, y]), in the frame of the cells."""
 
 
 def overlaps(boxes: Floats, box: Floats) -> Any:

@@ -1,47 +1,57 @@
 """Histograms of an input's pixels over the whole grid, one for each land class."""
 
+from typing import Any
+
 import numpy as np
 
 from surfgrid.arrays import Floats
-from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.georef.lattice import Window
+from surfgrid.grids.grid import Grid
 from surfgrid.grids.overlap.footprint import Overlap
 from surfgrid.grids.overlap.outlines import Tracer
 from surfgrid.grids.overlap.plane import plane_of
+from surfgrid.grids.panel import Panel
+from surfgrid.grids.tiles import Tile, Tiling
 from surfgrid.kernels.histogram import add_pixel_areas, add_to_bins
-from surfgrid.pipeline.aggregate.pixels import sample_stack
-from surfgrid.pipeline.aggregate.tile import TileInputs
-from surfgrid.pipeline.plan.plan import Job, Tile, Tiling
+from surfgrid.pipeline.aggregate.pixels import Restore, sample_stack
+from surfgrid.pipeline.aggregate.rasters import OpenRasters
 from surfgrid.schemes.means import Histogram, finer_first
+from surfgrid.schemes.scheme import Scheme
+from surfgrid.store.cache import Rasters
 
 _MOST_CELLS, _MOST_PIXELS = 192, 6000
 """Along the side of a tile."""
 
 
-def histogram_tiling(job: Job) -> Tiling:
+def histogram_tiling(rasters: Rasters, scheme: Scheme[Any], grid: Grid) -> Tiling:
     """The inputs set the size of these tiles, so the order of addition is not the user's."""
-    names = ("land_cover", *(each.input for each in job.scheme.histograms()))
+    names = ("land_cover", *(each.input for each in scheme.histograms()))
     # The last source of a stack is the wide one. A small, fine one must not shatter the whole grid.
-    finest = min(job.inputs[name][-1].lattice.spacing for name in names)
-    side = min(max(int(_MOST_PIXELS * finest / job.grid.spacing), 8), _MOST_CELLS)
-    return Tiling(job.grid.panels[0], len(job.grid.panels), (side, side))
+    finest = min(rasters[name][-1].lattice.spacing for name in names)
+    side = min(max(int(_MOST_PIXELS * finest / grid.spacing), 8), _MOST_CELLS)
+    return grid.tiling(grid.panels[0].tile_shape(side))
 
 
-def count_tile(job: Job, tile: Tile) -> dict[str, Floats]:
+def count_tile(
+    rasters: Rasters, scheme: Scheme[Any], grid: Grid, restore: Restore, tile: Tile
+) -> dict[str, Floats]:
     """Each of the scheme's histograms for one tile, as m² by (class, bin).
 
     The areas are whole numbers, so that the tiles add up exactly, in whatever order they end.
     """
-    lattice, window = job.grid.panels[tile.panel], histogram_tiling(job).window(tile)
-    return {each.name: _count(job, each, lattice, window) for each in job.scheme.histograms()}
+    panel, window = grid.panels[tile.panel], histogram_tiling(rasters, scheme, grid).window(tile)
+    inputs = OpenRasters(rasters, scheme.classes, restore)
+    return {each.name: _count(inputs, scheme, each, panel, window) for each in scheme.histograms()}
 
 
-def _count(job: Job, histogram: Histogram, lattice: Lattice, window: Window) -> Floats:
-    inputs = TileInputs(job, ())
-    axis, outlines = (histogram.first, histogram.step), Tracer(lattice, window)
-    cell_area = np.ascontiguousarray(lattice.areas(window), np.float64).ravel()
-    bins = np.zeros((len(job.scheme.classes.numbers), histogram.bins))
+def _count(
+    inputs: OpenRasters, scheme: Scheme[Any], histogram: Histogram, panel: Panel, window: Window
+) -> Floats:
+    axis, outlines = (histogram.first, histogram.step), Tracer(panel.outlines, panel.frame, window)
+    cell_area = np.ascontiguousarray(panel.areas(window), np.float64).ravel()
+    bins = np.zeros((len(scheme.classes.numbers), histogram.bins))
 
-    stack = inputs.readers[finer_first(job.scheme.given, histogram.input, "land_cover")[0]]
+    stack = inputs.readers[finer_first(scheme.given, histogram.input, "land_cover")[0]]
     for rank, reader in enumerate(stack):
         source = reader.lattice
         footprint = Overlap(outlines(plane_of(source)), source, reader.cached.block_shape)

@@ -11,9 +11,9 @@ from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.kernels.lookup import look_up, unmix
 from surfgrid.pipeline.aggregate.pixels import SourceReader
 from surfgrid.pipeline.aggregate.zones import Profile, Zones
-from surfgrid.pipeline.ingest.rasters import unknown_codes_error
 from surfgrid.schemes.means import ClassPixels
 from surfgrid.sources.legends.legend import LandClasses
+from surfgrid.sources.source import unknown_codes_error
 
 NO_DATA, UNKNOWN = 0, 255
 Shares = tuple[float, ...]

@@ -1,22 +1,25 @@
 """A scheme's measures on one tile, taken a bounded number of features at a time."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
 from surfgrid.georef.frames import GEOGRAPHIC, Frame
-from surfgrid.georef.lattice import Lattice, Window
-from surfgrid.grids.overlap import pieces as placing
+from surfgrid.georef.lattice import Window
 from surfgrid.grids.overlap.outlines import Outlines
+from surfgrid.grids.overlap.pieces import outlines_in
 from surfgrid.grids.overlap.plane import PixelPlane
-from surfgrid.grids.overlap.shapes import Pieces, Shapes, metres_per_degree, overlaps
-from surfgrid.kernels.polygons import share_out_segments
-from surfgrid.pipeline.aggregate.overlay import Trace
-from surfgrid.pipeline.plan.plan import Job, LevelPlan
+from surfgrid.grids.overlap.shapes import Pieces, Shapes, overlaps
+from surfgrid.grids.panel import Coarsening
+from surfgrid.pipeline.aggregate.overlay import overlay
+from surfgrid.pipeline.aggregate.rasters import OpenRasters
+from surfgrid.pipeline.aggregate.stacks import ClassStack
+from surfgrid.pipeline.plan.plan import Inputs
 from surfgrid.schemes.means import Measure
+from surfgrid.sources.subdomains import Subdomain, Subdomains
 from surfgrid.sources.vectors.features import Features
 from surfgrid.store.feature_index import IndexReader
 
@@ -24,21 +27,28 @@ _MOST_POINTS = 150_000
 _SMALLEST_SITE = 4000.0
 """Metres. A smaller window would need much the same pages."""
 
-CoverUnder = Callable[[Trace, int], Floats]
-"""The class shares (group, class) under so many groups of rings."""
-
 
 def measure_tile(
-    job: Job, plan: LevelPlan, panel: int, window: Window, measure: Measure, cover: CoverUnder
+    measure: Measure,
+    inputs: Inputs,
+    rasters: OpenRasters,
+    coarsening: Coarsening,
+    panel_number: int,
+    window: Window,
 ) -> Floats:
     """(y, x, channel)"""
-    lattice = plan.panels[panel].lattice
-    readers = {name: list(map(IndexReader, job.vectors.get(name, ()))) for name in measure.inputs}
+    panel = coarsening.panel
+    readers = {it: list(map(IndexReader, inputs.vectors.get(it, ()))) for it in measure.inputs}
+    subdomains = {
+        name: [(it, part) for it in stack for part in it.parts if part.panel == panel_number]
+        for name, stack in inputs.subdomains.items()
+    }
 
     def parts(part: Window) -> Iterator[tuple[Window, Floats]]:
-        box = placing.box_around(lattice, part, measure.margin)
+        box = panel.box_around(part, measure.margin)
         points = sum(reader.points_near(box) for stack in readers.values() for reader in stack)
-        if points <= _MOST_POINTS or max(part.shape) <= max(_SMALLEST_SITE / lattice.spacing, 1):
+        smallest = panel.tile_shape(max(int(_SMALLEST_SITE / panel.spacing), 1))
+        if points <= _MOST_POINTS or max(part.shape) <= max(smallest):
             yield part, box
             return
         for half in _halves(part):
@@ -46,7 +56,7 @@ def measure_tile(
 
     values = np.empty((*window.shape, measure.channels), np.float32)
     for part, box in parts(window):
-        site = WindowSite(job, plan, panel, part, box, readers, cover)
+        site = WindowSite(coarsening, part, box, readers, subdomains, rasters)
         values[part.within(window)] = measure.take(site).T.reshape(*part.shape, -1)
     return values
 
@@ -61,22 +71,20 @@ def _halves(window: Window) -> tuple[Window, Window]:
 
 
 class WindowSite:
-    """The `Site` of a window of one level's lattice."""
+    """The `Site` of a window of one level's cells, which the `box` surrounds."""
 
     def __init__(
         self,
-        job: Job,
-        plan: LevelPlan,
-        panel: int,
+        coarsening: Coarsening,
         window: Window,
         box: Floats,
-        readers: dict[str, list[IndexReader]],
-        cover: CoverUnder,
+        readers: Mapping[str, list[IndexReader]],
+        subdomains: Mapping[str, list[tuple[Subdomains, Subdomain]]],
+        rasters: OpenRasters,
     ) -> None:
-        self._job, self._panel, self._coarsening = job, panel, plan.panels[panel]
-        self._window, self._box, self._readers, self._cover = window, box, readers, cover
-        self._lattice: Lattice = self._coarsening.lattice
-        self.size = window.size
+        self._coarsening, self._panel, self._window = coarsening, coarsening.panel, window
+        self._box, self._readers, self._subdomains = box, readers, subdomains
+        self._rasters, self.size = rasters, window.size
 
     def features(self, name: str) -> list[Features]:
         return [
@@ -85,25 +93,12 @@ class WindowSite:
         ]
 
     def stated_areas(self, cells: Integers) -> Floats:
-        return (
-            np.asarray(self._lattice.areas(self._window).ravel()[cells])
-            if cells.size
-            else np.zeros(0)
+        return np.asarray(
+            self._panel.areas(self._window).flat[cells] if cells.size else np.zeros(0)
         )
 
     def true_areas(self, cells: Integers) -> Floats:
-        lon, lat = self._corners(cells)
-        scale = metres_per_degree((lat[0] + lat[1] + lat[2] + lat[3]) / 4)
-        east, north = (lon[2:] - lon[:2] + 180) % 360 - 180, lat[2:] - lat[:2]
-        crossed = np.abs(east[0] * north[1] - east[1] * north[0])
-        return np.asarray(crossed * scale[:, 0] * scale[:, 1] / 2)
-
-    def _corners(self, cells: Integers) -> tuple[Floats, Floats]:
-        j, i = divmod(cells, self._window.shape[1])
-        x, y = self._lattice.x.edges(self._window.cols), self._lattice.y_edges(self._window.rows)
-        return self._lattice.frame.to_lonlat(
-            x[np.stack([i, i + 1, i + 1, i])], y[np.stack([j, j, j + 1, j + 1])]
-        )
+        return self._panel.ellipsoid_areas(self._window, cells)
 
     def within_extent(self, name: str) -> Mask:
         surveys = (reader for reader in self._readers[name] if not reader.index.source.is_partial)
@@ -115,26 +110,22 @@ class WindowSite:
         if (holds & (extents[:, 1] < south) & (extents[:, 3] > north)).any():
             return ~within
         if len(extents := extents[overlaps(extents, self._box)]):
-            lon, lat = self._lattice.centres(self._window)
+            lon, lat = self._panel.centres(self._window)
             points = np.stack([lon, lat, lon, lat]).reshape(4, -1).T
             for extent in extents:
                 within |= overlaps(points, extent)
         return within
 
     def pieces(self, shapes: Shapes) -> Pieces:
-        return placing.uppermost_pieces(shapes, self._lattice, self._window)
+        return self._panel.pieces(shapes, self._window)
 
     def spread(self, ends: Floats, amounts: Floats) -> Floats:
-        count = len(ends)
-        segments = Shapes(np.arange(count + 1), 2 * np.arange(count + 1), ends.reshape(-1, 2))
-        placed, index = placing.place(segments, self._lattice, self._window)
-        box = placing.cell_box(self._window)
-        return share_out_segments(placed.points.reshape(-1, 2, 2), amounts[index], box).ravel()
+        return self._panel.spread(ends, amounts, self._window)
 
     def cover_under(self, pieces: Pieces, group: Integers, groups: int) -> Floats:
         rings = Shapes.of_rings(pieces.corners)
-        x, y = placing.in_frame(self._lattice, rings.points)
-        return self._cover_of_rings(self._lattice.frame, rings.first, x, y, group, groups)
+        x, y = rings.points.T
+        return self._cover_of_rings(self._panel.frame, rings.first, x, y, group, groups)
 
     def cover_within(self, shapes: Shapes) -> Floats:
         ring, (lon, lat) = np.arange(shapes.first.size - 1), shapes.points.T
@@ -145,40 +136,37 @@ class WindowSite:
     def _cover_of_rings(
         self, frame: Frame, first: Integers, x: Floats, y: Floats, group: Integers, groups: int
     ) -> Floats:
+        cover = self._rasters.land_cover
         if not group.size:
-            return np.full((len(self._job.scheme.classes.numbers), groups), np.nan)
+            return np.full((len(cover.classes.numbers), groups), np.nan)
 
         @functools.cache
         def trace(plane: PixelPlane) -> Outlines:
-            return placing.outlines_in(plane, first, *plane.project(frame, x, y), group)
+            return outlines_in(plane, first, *plane.project(frame, x, y), group)
 
-        return self._cover(trace, groups).T
+        as_cells = Window.of(0, 1, 0, groups)
+        ((covered, by_mix),) = overlay([ClassStack(self._rasters)], self._panel, as_cells, trace)
+        return np.where(covered[:, None] > 0, cover.class_shares(by_mix), np.nan).T
 
     def mean_of_subdomains(self, name: str, convert: Callable[[Floats], Floats]) -> Floats | None:
-        factor, (south, west) = self._coarsening.factor, self._coarsening.lead
-        rows, cols = self._window
-        fine = Window.of(
-            rows.start * factor - south, rows.stop * factor - south,
-            cols.start * factor - west, cols.stop * factor - west,
-        )  # fmt: skip
+        fine = self._coarsening.model_window(self._window)
+        factor = fine.shape[1] // self._window.shape[1]
         sums = counts = None
         taken = np.zeros(fine.shape, bool)
-        for source in self._job.subdomains[name]:
-            for part in source.parts:
-                if part.panel != self._panel or not (shared := part.window.intersection(fine)).size:
-                    continue
-                values = convert(source.read(part, shared))
-                inside = shared.within(fine)
-                fresh = ~np.isnan(values[0]) & ~taken[inside]
-                taken[inside] |= fresh
-                j, i = np.nonzero(fresh)
-                j, i = (j + inside.rows.start) // factor, (i + inside.cols.start) // factor
-                if sums is None or counts is None:
-                    sums, counts = np.zeros((2, len(values), self.size))
-                for total, count, channel in zip(sums, counts, values[:, fresh], strict=True):
-                    cell = j * self._window.shape[1] + i
-                    total += np.bincount(cell, np.nan_to_num(channel), self.size)
-                    count += np.bincount(cell, ~np.isnan(channel), self.size)
+        for source, part in self._subdomains[name]:
+            if not (shared := part.window.intersection(fine)).size:
+                continue
+            values, inside = convert(source.read(part, shared)), shared.within(fine)
+            fresh = ~np.isnan(values[0]) & ~taken[inside]
+            taken[inside] |= fresh
+            j, i = np.nonzero(fresh)
+            j, i = (j + inside.rows.start) // factor, (i + inside.cols.start) // factor
+            if sums is None or counts is None:
+                sums, counts = np.zeros((2, len(values), self.size))
+            for total, count, channel in zip(sums, counts, values[:, fresh], strict=True):
+                cell = j * self._window.shape[1] + i
+                total += np.bincount(cell, np.nan_to_num(channel), self.size)
+                count += np.bincount(cell, ~np.isnan(channel), self.size)
         if sums is None or counts is None:
             return None
         with np.errstate(invalid="ignore"):

@@ -1,19 +1,21 @@
 """Stream blocks of pixels into cell sums, and lay stacked sources over each other."""
 
+import copy
 import itertools
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
 from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.lattice_panel import LatticePanel
 from surfgrid.grids.overlap.footprint import Bilinear, Footprint, Overlap
-from surfgrid.grids.overlap.outlines import Outlines, trace_outlines
+from surfgrid.grids.overlap.outlines import Outlines
 from surfgrid.grids.overlap.plane import PixelPlane, plane_of
+from surfgrid.grids.panel import Panel
 from surfgrid.kernels.sums import Strips, add_weights, mark_pixels, reweighted
 
 NEGLIGIBLE = 1e-7
@@ -63,33 +65,44 @@ class Sums(ABC):
         return first + share[:, None] * (second - first)
 
 
-@dataclass(frozen=True)
-class Stack:
-    """One quantity from sources in order of priority.
-
-    `sums(rank, lattice, window)` starts a source's sums for some cells. `presence` does the same
-    for sums whose weight is that of the source's valid pixels, by area.
-    """
+class Stack(ABC):
+    """One quantity from `depth` sources, in order of priority."""
 
     depth: int
-    sums: Callable[[int, Lattice, Window], Sums]
-    presence: Callable[[int, Lattice, Window], Sums] | None = None
     wanted: Mask | None = None
+    """The cells that need it, if not all."""
+
+    @abstractmethod
+    def sums(self, rank: int, panel: Panel, window: Window) -> Sums:
+        """Start one source's sums for some cells."""
+
+    def presence(self) -> "Stack | None":
+        """A stack whose weights are the areas of the same sources' valid pixels.
+
+        With one, a lower source counts only where the upper ones leave its own pixels open.
+        """
+        return None
+
+    def only_in(self, wanted: Mask, depth: int | None = None) -> Self:
+        """The same for some cells, and perhaps for the uppermost sources alone."""
+        part = copy.copy(self)
+        part.wanted, part.depth = wanted, depth or self.depth
+        return part
 
 
 def overlay(
-    stacks: Sequence[Stack], lattice: Lattice, window: Window, trace: Trace | None = None
+    stacks: Sequence[Stack], panel: Panel, window: Window, trace: Trace | None = None
 ) -> list[tuple[Floats, Floats]]:
     """For each stack, the share of each cell that has data, and its statistics if it has any."""
     coverage = [np.zeros(window.size) for _ in stacks]
     values: list[Floats] = [np.empty(0)] * len(stacks)
     for rank in range(max((stack.depth for stack in stacks), default=0)):
         passes = {
-            k: _Pass(stack, rank, lattice, window, coverage[k])
+            k: _Pass(stack, rank, panel, window, coverage[k])
             for k, stack in enumerate(stacks)
             if rank < stack.depth
         }
-        _stream(list(passes.values()), lattice, window, trace)
+        _stream(list(passes.values()), panel, window, trace)
         for k, finished in passes.items():
             added, statistics = finished.result()
             if rank:
@@ -106,16 +119,16 @@ class _Pass:
     """One source of a stack, for the part of each cell that those above it left open."""
 
     def __init__(
-        self, stack: Stack, rank: int, lattice: Lattice, window: Window, covered: Floats
+        self, stack: Stack, rank: int, panel: Panel, window: Window, covered: Floats
     ) -> None:
         self.stack, self.rank, self.covered = stack, rank, covered
-        self.sums = stack.sums(rank, lattice, window)
+        self.sums = stack.sums(rank, panel, window)
         self.layout = layout = self.sums.layout
         self.wanted = covered < 1 - 10 * NEGLIGIBLE
         if stack.wanted is not None:
             self.wanted &= stack.wanted
         # Pixels larger than a cell cannot tell which part of it is open.
-        self.masks = bool(rank and stack.presence) and not is_coarser(layout.lattice, lattice)
+        self.masks = bool(rank and stack.presence()) and not is_coarser(layout.lattice, panel)
         self.partly_covered = self.wanted & (covered > 0) & self.masks
         self.plane = plane_of(layout.lattice)
         self.is_distorted = not layout.interpolate and not self.plane.is_equal_area
@@ -152,12 +165,13 @@ class _Pass:
         partly, window = self.partly_covered, footprint.window(block)
         if not (needed := partly[footprint.cells_in(block)]).any():
             return Adder(plain.add, plain.values)
-        assert self.stack.presence is not None
+        upper = self.stack.presence()
+        assert upper is not None
         pixels = np.zeros(window.size, bool)
         for strips in footprint.strips(block, needed):
             mark_pixels(strips, partly[strips.cell], pixels)
-        upper = Stack(self.rank, self.stack.presence, self.stack.presence, pixels)
-        ((hidden, _),) = overlay([upper], self.layout.lattice, window)
+        as_cells = LatticePanel.of(self.layout.lattice)
+        ((hidden, _),) = overlay([upper.only_in(pixels, self.rank)], as_cells, window)
         left_open = np.where(hidden < 1 - 10 * NEGLIGIBLE, 1 - hidden, 0)
         return Adder(
             lambda strips: plain.add(reweighted(strips, left_open, partly[strips.cell])),
@@ -174,11 +188,11 @@ class _Pass:
         return np.where(self.wanted & (added > NEGLIGIBLE), added, 0.0), statistics
 
 
-def is_coarser(source: Lattice, target: Lattice) -> bool:
+def is_coarser(source: Lattice, target: Panel) -> bool:
     return source.spacing > target.spacing * (1 + 1e-3)
 
 
-def _stream(passes: list[_Pass], lattice: Lattice, window: Window, trace: Trace | None) -> None:
+def _stream(passes: list[_Pass], panel: Panel, window: Window, trace: Trace | None) -> None:
     """Sources on the same pixels share one footprint."""
     groups = defaultdict(list)
     for each in passes:
@@ -189,10 +203,11 @@ def _stream(passes: list[_Pass], lattice: Lattice, window: Window, trace: Trace 
             continue
         footprint: Footprint
         if interpolate:
-            footprint = Bilinear((lattice, window), source, block_shape, wanted)
+            positions = source.locate(panel.frame, *panel.frame_centres(window))
+            footprint = Bilinear(positions, source, block_shape, wanted)
         else:
             plane = plane_of(source)
-            outlines = trace(plane) if trace else trace_outlines(lattice, window, plane, wanted)
+            outlines = trace(plane) if trace else panel.outlines(window, plane, wanted)
             footprint = Overlap(outlines, source, block_shape)
         takes = np.column_stack([each.takes(footprint) for each in group])
         for block in np.flatnonzero(takes.any(axis=1)).tolist():

@@ -2,39 +2,28 @@
 
 import functools
 import itertools
-import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from surfgrid.arrays import Array, Integers, Mask
-from surfgrid.errors import StoreError
 from surfgrid.georef.lattice import Lattice, Window
-from surfgrid.pipeline.ingest.changed_files import ingest_unchanged
+from surfgrid.kernels.climatology import NO_DATA
 from surfgrid.schemes.means import Pixels
 from surfgrid.store.cache import CachedSource
 from surfgrid.store.shards import DamagedShardError, Index, ShardReader
 
-log = logging.getLogger(__name__)
-
-
-def _mend(cached: CachedSource, shard: Index, damage: DamagedShardError) -> None:
-    file = cached.values.location / cached.values.shard_key(shard[:2])
-    if not file.exists():
-        log.warning("%s Ingesting that part again.", damage)
-        ingest_unchanged(cached, shard[:2], thorough=True)
-        return
-    file.remove()
-    raise StoreError(f"{damage} It was dropped from the cache: run the same command again.")
+Restore = Callable[[CachedSource, Index, DamagedShardError], None]
+"""Puts a shard that has gone from the cache back, or raises."""
 
 
 class SourceReader:
     """Reads a cached source for the span of one task."""
 
-    def __init__(self, cached: CachedSource, keep_chunks: bool = True) -> None:
+    def __init__(self, cached: CachedSource, restore: Restore, keep_chunks: bool = True) -> None:
         self.cached = cached
         self.lattice = cached.lattice
-        mend = functools.partial(_mend, cached)
+        mend = functools.partial(restore, cached)
         self.values = ShardReader(cached.values, mend, keep_chunks)
         self.filled = ShardReader(cached.filled, mend, keep_chunks=False)
         # With no mark for gaps, the chunks that were left out are real zeros.
@@ -70,6 +59,18 @@ class SourceReader:
         packed = packed.reshape(*packed.shape[:2], -1)
         return Pixels(packed, cached.scale, cached.source.offset, cached.packing.nodata)
 
+    def read_pixels(self, window: Window) -> Pixels | None:
+        packed = self.read(window)
+        return None if packed is None else self.pixels(packed)
+
+    def read_filled(self, window: Window) -> Pixels | None:
+        """Of each valid pixel, whether gaps in its year were bridged. An undated map has none."""
+        if not self.cached.is_climatology:
+            plain = self.read_pixels(window)
+            return plain and Pixels(0 * plain.values)
+        state = self.filled.read(window)
+        return None if state is None else Pixels(state, nodata=NO_DATA)
+
     def sample(
         self, lattice: Lattice, window: Window, where: Mask | None = None
     ) -> tuple[Array, Mask]:
@@ -82,7 +83,9 @@ class SourceReader:
             return packed, np.ones(window.shape, bool)
         found = np.full((*window.shape, *array.shape[2:]), array.fill, array.dtype)
         if lattice.frame == self.lattice.frame:
-            rows, cols = self._indices(*self.lattice.locate(lattice, window))
+            rows, cols = self._indices(
+                *self.lattice.position_in_frame(*lattice.frame_centres(window))
+            )
             for across, r in _stretches(rows[:, 0], array.chunk_shape[0]):
                 for along, c in _stretches(cols[0], array.chunk_shape[1]):
                     box = Window.of(r.min(), r.max() + 1, c.min(), c.max() + 1)
@@ -105,7 +108,7 @@ class SourceReader:
         """The one valid code under all the centres of `window`, if that is quick to tell."""
         if lattice.frame != self.lattice.frame:
             return None
-        rows, cols = self._indices(*self.lattice.locate(lattice, window))
+        rows, cols = self._indices(*self.lattice.position_in_frame(*lattice.frame_centres(window)))
         box = Window.of(rows.min(), rows.max() + 1, cols.min(), cols.max() + 1)
         if min(box.rows.start, box.cols.start) < 0 or box.size > window.size:
             return None

@@ -7,24 +7,19 @@ import numpy as np
 from surfgrid.arrays import Floats, Integers
 from surfgrid.georef.frames import Projected, distance
 from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.panel import Panel
 from surfgrid.kernels import sums as kernels
 from surfgrid.kernels.high_pass import high_passed
 from surfgrid.kernels.slopes import level_pixels, pixel_slopes, slope_angles, unpacked_heights
 from surfgrid.kernels.sums import Strips
 from surfgrid.pipeline.aggregate import land_relief
-from surfgrid.pipeline.aggregate.land_relief import Box, over_land, reach_of
+from surfgrid.pipeline.aggregate.land_relief import over_land
 from surfgrid.pipeline.aggregate.overlay import NEGLIGIBLE, Adder, Layout, Sums, is_coarser
 from surfgrid.pipeline.aggregate.pixels import SourceReader
 from surfgrid.pipeline.aggregate.reductions import finished_moments, merge_moments
+from surfgrid.pipeline.plan.dem_windows import WIDEST_STRIDE, Box, reach_of
 from surfgrid.schemes.physics.small_scales import small_scale_variance
-
-CHANNELS = (
-    "mean", "variance", "minimum", "maximum", "slope_xx", "slope_yy", "slope_xy", "pixel_size",
-    "small_scale_variance", "slope_angle",
-)  # fmt: skip
-OF_LAND = slice(8, 10)
-"""The channels that describe a cell's land alone."""
-WIDEST_STRIDE = 32
+from surfgrid.store.means import OF_LAND, RELIEF_CHANNELS
 
 # While they are summed, the statistics are laid out so:
 _SLOPES, _PIXEL_SIZE = slice(4, 7), 7
@@ -37,14 +32,14 @@ _SHAPE_SUMS = 3 + len(land_relief.SUMS)
 
 
 class ReliefSums(Sums):
-    """The sums from which `with_sea_at_zero` makes `CHANNELS`. With no `box`, the land's are 0."""
+    """What `with_sea_at_zero` makes the relief from. With no `box`, the land's sums are 0."""
 
     def __init__(
         self,
         layout: Layout,
         reader: SourceReader,
         gaps_are_sea: bool,
-        target: tuple[Lattice, Window],
+        target: tuple[Panel, Window],
         box: Box | None,
     ) -> None:
         cells = target[1].size
@@ -119,18 +114,18 @@ class ReliefSums(Sums):
         )
 
     def result(self) -> tuple[Floats, Floats]:
-        source, (lattice, window) = self.layout.lattice, self._target
+        source, (panel, window) = self.layout.lattice, self._target
         weight, moments = finished_moments(self._moments)
         both = np.stack([self._slopes, self._changes[:, :3]]) / weight[:, None]
-        slopes, slope_changes = _in_grid_axes(both, source, lattice, window)
+        slopes, slope_changes = _in_grid_axes(both, source, panel, window)
         land = np.stack([self._land, self._changes[:, 3:]]) / weight[:, None]
 
         if box := self._box:
-            (dx, scale), dy = _pixels_under(source, lattice, window), box.steps[0]
+            (dx, scale), dy = _pixels_under(source, panel, window), box.steps[0]
             columns = box.columns(dx)
             width = np.maximum(box.rows * dy, columns * dx) / scale
             pixel = width * (1 / box.rows + 1 / columns) / 2
-            spacing = np.sqrt(lattice.areas(window)).ravel()
+            spacing = np.sqrt(panel.areas(window)).ravel()
             land[..., [0, 3]] *= small_scale_variance(np.ones(1), width, pixel, spacing)[:, None]
             land[..., [1, 4]] *= scale[:, None]
         depths = self._depths / weight[:, None]
@@ -138,7 +133,7 @@ class ReliefSums(Sums):
             [
                 moments,
                 slopes,
-                pixel_sizes(source, lattice, window),
+                pixel_sizes(source, panel, window),
                 land[0],
                 depths,
                 slope_changes,
@@ -156,13 +151,13 @@ class ReliefSums(Sums):
 
 
 def with_sea_at_zero(coverage: Floats, statistics: Floats, sea: Floats, water: Floats) -> Floats:
-    """`CHANNELS` for cells whose `sea` share counts as 0 m, whatever the source has there.
+    """`RELIEF_CHANNELS` for cells whose `sea` share counts as 0 m, whatever the source has there.
 
     The sea is taken to be the source's gaps first, and then its pixels below sea level. Gaps
     beyond that are voids on land, and depths beyond that are dry depressions. `water` is the
     share of sea and lakes together.
     """
-    relief, land = statistics[:, : len(CHANNELS)].copy(), statistics[:, _LAND].copy()
+    relief, land = statistics[:, : len(RELIEF_CHANNELS)].copy(), statistics[:, _LAND].copy()
     below, depth, depth_squared = statistics[:, _DEPTHS].T
     gaps = np.clip(1 - coverage, 0, sea)
 
@@ -190,18 +185,18 @@ def with_sea_at_zero(coverage: Floats, statistics: Floats, sea: Floats, water: F
 
 
 def with_flat_sea(relief: Floats, share: Floats) -> Floats:
-    """`CHANNELS` of cells that are sea by `share`, and have this `relief` elsewhere."""
+    """`RELIEF_CHANNELS` of cells that are sea by `share`, and have this `relief` elsewhere."""
     flat = np.zeros_like(relief)
     flat[:, _PIXEL_SIZE:] = relief[:, _PIXEL_SIZE:]
     return merge_moments(relief, flat, share)
 
 
-def pixel_sizes(source: Lattice, lattice: Lattice, window: Window) -> Floats:
+def pixel_sizes(source: Lattice, panel: Panel, window: Window) -> Floats:
     """The square root of the true area of the source's pixels under each cell, in metres."""
-    dx, scale = _pixels_under(source, lattice, window)
+    dx, scale = _pixels_under(source, panel, window)
     sizes: Floats = np.sqrt(dx * source.y.step * source.frame.metres_per_unit) / scale
     # Pixels that are interpolated show nothing within a cell, however narrow they are.
-    return np.maximum(sizes, source.spacing) if is_coarser(source, lattice) else sizes
+    return np.maximum(sizes, source.spacing) if is_coarser(source, panel) else sizes
 
 
 def _pixel_widths(source: Lattice, y: Floats) -> Floats:
@@ -210,9 +205,9 @@ def _pixel_widths(source: Lattice, y: Floats) -> Floats:
     return source.x.step * source.frame.metres_per_unit * np.maximum(narrowing, 1e-9)
 
 
-def _pixels_under(source: Lattice, lattice: Lattice, window: Window) -> tuple[Floats, Floats]:
+def _pixels_under(source: Lattice, panel: Panel, window: Window) -> tuple[Floats, Floats]:
     """For each cell, the `_pixel_widths` of the source, and its metres to a true metre."""
-    lon, lat = (part.ravel() for part in lattice.centres(window))
+    lon, lat = (part.ravel() for part in panel.centres(window))
     x, y = source.frame.from_lonlat(lon, lat)
     scale = np.ones(lon.size)
     if isinstance(source.frame, Projected):
@@ -236,18 +231,18 @@ def _pixel_distances(lattice: Lattice, rows: slice) -> tuple[Integers, Floats, F
     return stride, np.maximum(stride * dx, shortest), dy
 
 
-def _in_grid_axes(slopes: Floats, source: Lattice, lattice: Lattice, window: Window) -> Floats:
+def _in_grid_axes(slopes: Floats, source: Lattice, panel: Panel, window: Window) -> Floats:
     """Carry the slope tensors (..., cell, [xx, yy, xy]) from the source's axes to the grid's."""
-    if source.frame == lattice.frame and source.is_spherical:
+    if source.frame == panel.frame and source.is_spherical:
         return slopes
-    x, y = lattice.x.centres(window.cols)[None, :], lattice.y_centres(window.rows)[:, None]
-    if lattice.is_spherical:
+    x, y = panel.frame_centres(window)
+    if not isinstance(panel.frame, Projected):
         y = y.clip(-89.999, 89.999)
-    step = 10 / lattice.frame.metres_per_unit
-    here = lattice.frame.to_lonlat(x, y)
+    step = 10 / panel.frame.metres_per_unit
+    here = panel.frame.to_lonlat(x, y)
     u, v = source.frame.from_lonlat(*here)
     axes = []
-    for there in (lattice.frame.to_lonlat(x + step, y), lattice.frame.to_lonlat(x, y + step)):
+    for there in (panel.frame.to_lonlat(x + step, y), panel.frame.to_lonlat(x, y + step)):
         du, dv = (b - a for a, b in zip((u, v), source.frame.from_lonlat(*there), strict=True))
         if source.is_spherical:
             du = ((du + 180) % 360 - 180) * np.cos(np.radians(v))

@@ -6,20 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfgrid.arrays import Floats, Integers, Mask
-from surfgrid.errors import StoreError
-from surfgrid.georef.frames import EARTH_RADIUS, unit_vector
-from surfgrid.georef.lattice import Window
-from surfgrid.kernels.neighbours import nearest_donors
-from surfgrid.pipeline.plan import plan as jobs
-from surfgrid.pipeline.plan.plan import Job, Tile
-from surfgrid.store.shards import DamagedShardError, Index, ShardReader
+from surfgrid.grids.panel import Neighbourhood
+from surfgrid.grids.tiles import Tile
+from surfgrid.pipeline.plan.plan import LevelPlan
+from surfgrid.store.means import CLASSES, FILLED_IN_TIME, MISSING, PRESENT, STATUS
 
 IN_TIME, FROM_NEIGHBOUR = 1, 2
 
 
 @dataclass(frozen=True)
 class Filled:
-    """A quantity over a window. Cell (y, x) has `table[entry[y, x]]`, or nothing if that is -1."""
+    """A quantity in some cells. Each has `table[entry[cell]]`, or nothing if that entry is -1."""
 
     table: Floats
     entry: Integers
@@ -30,95 +27,53 @@ class Filled:
 
 
 class StoredMeans:
-    """One level's means over a window of one panel."""
+    """One level's means in the own cells of a neighbourhood."""
 
-    def __init__(self, job: Job, level: int, panel: int, window: Window) -> None:
-        self.job, self.level, self.panel, self.window = job, level, panel, window
-        self.plan = job.levels[level]
-        self.lattice = self.plan.panels[panel].lattice
-        self._searched = window.grown(*self.plan.reach).intersection(self.lattice.whole)
-        status = self.reader(jobs.STATUS).read(self._searched)
-        assert status is not None
-        self._status = status
-
-    def reader(self, name: str) -> ShardReader:
-        def forget_tile(shard: Index, damage: DamagedShardError) -> None:
-            status = self.job.means_array(self.level, self.panel, jobs.STATUS)
-            (status.location / status.shard_key(shard[:2])).remove()
-            raise StoreError(f"{damage} Run the same command again to redo that tile.")
-
-        return ShardReader(self.job.means_array(self.level, self.panel, name), forget_tile, False)
+    def __init__(self, level: LevelPlan, panel: int, cells: Neighbourhood) -> None:
+        self._level, self._panel, self._cells = level, panel, cells
+        status = level.store.reader(panel, STATUS).take(cells.rows, cells.cols)
+        self._status = dict(zip(level.store.channels, status.T, strict=True))
 
     def filled(self, name: str, input_name: str, needed: Mask | None = None) -> Filled:
         """A quantity in the `needed` cells. Its marks say `IN_TIME` and `FROM_NEIGHBOUR`."""
         donor, borrowed = self.donors(name, input_name, needed)
-        has = donor >= 0
-        rows, cols = divmod(donor[has], self._searched.shape[1])
-        table = self.reader(name).take(
-            rows + self._searched.rows.start, cols + self._searched.cols.start
-        )
-        entry = np.full(self.window.shape, -1)
-        entry[has] = np.arange(rows.size)
-        in_time = has & (self._status_of(name).ravel()[donor] == jobs.FILLED_IN_TIME)
-        return Filled(
-            table, entry, (IN_TIME * in_time + FROM_NEIGHBOUR * borrowed).astype(np.uint8)
-        )
+        has, reader = donor >= 0, self._level.store.reader(self._panel, name)
+        table = reader.take(self._cells.rows[donor[has]], self._cells.cols[donor[has]])
+        in_time = has & (self._status[name][donor] == FILLED_IN_TIME)
+        marks = (IN_TIME * in_time + FROM_NEIGHBOUR * borrowed).astype(np.uint8)
+        return Filled(table, np.where(has, np.cumsum(has) - 1, -1), marks)
 
     def donors(self, name: str, input_name: str, needed: Mask | None) -> tuple[Integers, Mask]:
         """The cell that each one takes its value from, or -1; and whether that is another."""
-        status, inside = self._status_of(name), self.window.within(self._searched)
-        own = np.arange(status.size).reshape(status.shape)[inside]
-        needed = np.ones(self.window.shape, bool) if needed is None else needed
-        lacking = status[inside] == jobs.MISSING
+        status, own = self._status[name], self._cells.own
+        needed = np.ones(own.size, bool) if needed is None else needed
+        lacking = status[own] == MISSING
         donor = np.where(needed & ~lacking, own, -1)
-        gives = (status == jobs.PRESENT) | (status == jobs.FILLED_IN_TIME)
-        j, i = np.nonzero(needed & lacking)
-        if j.size and gives.any():
-            worth = self._worth_filling(j, i, input_name)
-            j, i = j[worth], i[worth]
-            chord = 2 * np.sin(min(self.plan.radius / EARTH_RADIUS, np.pi) / 2)
-            donor[j, i] = nearest_donors(
-                j + inside.rows.start, i + inside.cols.start, gives, self._points,
-                self.plan.reach, float(chord),
-            )  # fmt: skip
+        gives = (status == PRESENT) | (status == FILLED_IN_TIME)
+        if (seekers := np.flatnonzero(needed & lacking)).size and gives.any():
+            seekers = seekers[self._worth_filling(seekers, input_name)]
+            donor[seekers] = self._cells.nearest(seekers, gives)
         return donor, lacking & (donor >= 0)
 
-    @property
-    def in_domain(self) -> Mask:
-        mask = np.zeros(self.window.shape, bool)
-        shared = self.plan.panels[self.panel].inner.intersection(self.window)
-        if shared.size:
-            mask[shared.within(self.window)] = True
-        return mask
-
-    def _worth_filling(self, j: Integers, i: Integers, input_name: str) -> Mask:
+    def _worth_filling(self, seekers: Integers, input_name: str) -> Mask:
         """The margin uses what there is: it is not filled beyond the edge of the input."""
-        worth = self.in_domain[j, i]
+        worth = self._cells.in_domain[seekers]
         if not worth.all():
-            lon, lat = (part[self.window.within(self._searched)][j, i] for part in self._centres)
-            for source in self.job.inputs[input_name]:
-                worth |= source.lattice.contains(lon, lat)
+            with np.errstate(invalid="ignore"):
+                for extent in self._level.extents[input_name]:
+                    worth |= extent.contains(*(part[seekers] for part in self._centres))
         return worth
-
-    def _status_of(self, name: str) -> Integers:
-        return self._status[..., list(self.plan.channels).index(name)]
 
     @functools.cached_property
     def _centres(self) -> tuple[Floats, Floats]:
-        lon, lat = self.lattice.centres(self._searched)
-        return np.where(np.isfinite(lon), lon, np.nan), np.where(np.isfinite(lat), lat, np.nan)
-
-    @functools.cached_property
-    def _points(self) -> Floats:
-        return np.stack(unit_vector(*self._centres), axis=-1)
+        return self._cells.centres()
 
 
-def find_holes(job: Job, tile: Tile) -> tuple[int, float, float]:
+def find_holes(level: LevelPlan, tile: Tile) -> tuple[int, float, float]:
     """How many of a tile's cells no land cover reaches, and the longitude and latitude of one."""
-    means = StoredMeans(job, 0, tile.panel, job.levels[0].tiling.window(tile))
-    needed = means.in_domain
-    holes = needed & (means.donors(jobs.CLASSES, "land_cover", needed)[0] < 0)
-    if not holes.any():
+    cells = level.coarsenings[tile.panel].neighbourhood(level.store.tiling.window(tile))
+    donor, _ = StoredMeans(level, tile.panel, cells).donors(CLASSES, "land_cover", cells.in_domain)
+    if not (holes := cells.in_domain & (donor < 0)).any():
         return 0, np.nan, np.nan
-    lon, lat = (part[holes] for part in means.lattice.centres(means.window))
+    lon, lat = (part[holes] for part in cells.centres())
     return lon.size, float(lon[lon.size // 2]), float(lat[lon.size // 2])

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,13 +11,11 @@ from surfgrid.pipeline.ingest.rasters import ingest_shard
 from surfgrid.sources.files.paths import FOLDER, File, find_files, local_file
 from surfgrid.sources.raster.mends import unmended
 from surfgrid.sources.raster.mosaic import Mosaic
+from surfgrid.sources.spec import SourceSpec
 from surfgrid.sources.vectors.files import names_vectors
 from surfgrid.storage import Location, guarded
 from surfgrid.store.cache import CachedSource
 from surfgrid.store.shards import Index
-
-if TYPE_CHECKING:
-    from surfgrid.pipeline.plan.plan import Job
 
 _SECOND = 10**9
 
@@ -39,18 +36,21 @@ def ingest_unchanged(cached: CachedSource, shard: Index, thorough: bool = False)
         ingest_shard(cached, shard)
 
 
-def drop_changed(job: "Job", ingested: Mapping[int, Sequence[Index]]) -> None:
+def drop_changed(
+    ingested: Sequence[tuple[CachedSource, Sequence[Index]]],
+    recipe_inputs: Mapping[str, Sequence[SourceSpec]],
+    base: Path,
+) -> None:
     """After ingest: refuse a source that has changed, and drop the shards just made from it."""
     refusals = []
-    for index, shards in ingested.items():
-        cached = job.sources[index]
-        specs = job.recipe.inputs.get(cached.source.input.name, ()) if shards else ()
+    for cached, shards in ingested:
+        specs = recipe_inputs.get(cached.source.input.name, ()) if shards else ()
         planned = {file.location: file for file in _planned_files(cached)} if specs else {}
         try:
             for spec in specs if planned else ():
-                if cached.source.input.features and names_vectors(spec, job.recipe.base):
+                if cached.source.input.features and names_vectors(spec, base):
                     continue
-                for now in find_files(spec.paths, job.recipe.base, spec.storage_options):
+                for now in find_files(spec.paths, base, spec.storage_options):
                     _refuse_if_changed(planned.get(now.location, now), now)
         except _ChangedError as refusal:
             cached.values.location.remove_files(map(cached.values.shard_key, shards))

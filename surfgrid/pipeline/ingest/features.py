@@ -19,8 +19,6 @@ from surfgrid.sources.vectors.source import VectorSource
 from surfgrid.store.feature_index import PAGE_COLUMNS, FeatureIndex, checksum, encode_page
 from surfgrid.version import __version__
 
-COUNTS = ("read", "kept", "repaired", "skipped", "duplicates", "unusable values")
-
 _PLACE_BITS = 26
 _REGION_BITS = 10
 """The smallest features share a page only within 1/1024 of a turn, which is 39 km."""

@@ -1,7 +1,7 @@
 """Copy one shard of a source into the cache, checking its values on the way."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from surfgrid.georef.lattice import Window
 from surfgrid.kernels import climatology
 from surfgrid.kernels.lookup import mark_codes
 from surfgrid.seasons import PERIOD_DAYS
-from surfgrid.sources.source import Slot, Source
+from surfgrid.sources.source import Slot, Source, unknown_codes_error
 from surfgrid.store.cache import NO_CODE, CachedSource, clips_in_place
 from surfgrid.store.shards import Index
 
@@ -35,16 +35,6 @@ def ingest_shard(cached: CachedSource, shard: Index) -> None:
         if values is not None and cached.packing.dtype == "float32":
             values = _as_floats(values, source.raster.nodata)
     cached.values.write_shard(shard, () if values is None else cached.values.chunks_of(values))
-
-
-def unknown_codes_error(source: Source, codes: Sequence[float]) -> InputError:
-    listed = ", ".join(f"{code:g}" for code in codes[:12]) + (" ..." if len(codes) > 12 else "")
-    legend = source.legend.name if source.legend else "of whole numbers"
-    return InputError(
-        f"{source.label} holds the code{'s' * (len(codes) > 1)} {listed}, which the legend "
-        f"{legend} lacks. Choose the right `legend`, give a CSV legend that lists every code, "
-        "or set `nodata` if it marks gaps."
-    )
 
 
 def _checked_codes(cached: CachedSource, codes: Array) -> Array:

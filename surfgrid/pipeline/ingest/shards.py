@@ -1,16 +1,17 @@
-"""The order in which a stage's work is handed out, and how much of it at a time."""
+"""The tasks of ingest: which shards go together, and making again one that was lost."""
 
+import logging
 import math
 
-import numpy as np
-
-from surfgrid.pipeline.ingest.changed_files import first_file
-from surfgrid.pipeline.plan.plan import LevelPlan, Tile
+from surfgrid.errors import StoreError
+from surfgrid.pipeline.ingest.changed_files import first_file, ingest_unchanged
 from surfgrid.store.cache import CachedSource
-from surfgrid.store.shards import Index
+from surfgrid.store.shards import DamagedShardError, Index
 
 _PIXELS_PER_TASK = 500_000_000
 _FEWEST_GROUPS = 32
+
+log = logging.getLogger(__name__)
 
 
 def in_groups(shards: list[Index], cached: CachedSource) -> list[list[Index]]:
@@ -27,14 +28,17 @@ def in_groups(shards: list[Index], cached: CachedSource) -> list[list[Index]]:
     return [shards[start : start + size] for start in range(0, len(shards), size)]
 
 
-def polar_first(plan: LevelPlan) -> list[Tile]:
-    """Those tiles hold the most pixels, and would keep one worker busy after the rest."""
-    (height, width), latitudes = plan.tile_shape, []
-    for panel in plan.panels:
-        lattice = panel.lattice
-        x, y = (
-            centres[np.minimum(np.arange(0, centres.size, side) + side // 2, centres.size - 1)]
-            for centres, side in ((lattice.x.centres(), width), (lattice.y_centres(), height))
-        )
-        latitudes.append(np.nan_to_num(lattice.frame.to_lonlat(x[None, :], y[:, None])[1]))
-    return sorted(plan.tiling, key=lambda tile: -abs(latitudes[tile.panel][tile.row, tile.col]))
+def ingest_shards(cached: CachedSource, shards: list[Index]) -> None:
+    for shard in shards:
+        ingest_unchanged(cached, shard)
+
+
+def restore_shard(cached: CachedSource, shard: Index, damage: DamagedShardError) -> None:
+    """For a later stage that misses a shard. A corrupt one is dropped, and the run stops."""
+    file = cached.values.location / cached.values.shard_key(shard[:2])
+    if not file.exists():
+        log.warning("%s Ingesting that part again.", damage)
+        ingest_unchanged(cached, shard[:2], thorough=True)
+        return
+    file.remove()
+    raise StoreError(f"{damage} It was dropped from the cache: run the same command again.")

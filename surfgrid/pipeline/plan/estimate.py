@@ -1,15 +1,17 @@
-"""What a job will read, write and hold in memory, for `surfgrid plan`."""
+"""What a run will read, write and hold in memory, for `surfgrid plan`."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from surfgrid.pipeline.plan.plan import Job
-from surfgrid.pipeline.plan.planner import coverage, values_per_cell, warnings_of
+from surfgrid.pipeline.plan.inputs import coverage
+from surfgrid.pipeline.plan.plan import Plan
 from surfgrid.pipeline.plan.shards import shards_needed
-from surfgrid.pipeline.plan.warnings import describe_index
+from surfgrid.pipeline.plan.warnings import warnings_of
 from surfgrid.store.cache import CachedSource
+from surfgrid.store.feature_index import FeatureIndex
+from surfgrid.store.layout import values_per_cell
 from surfgrid.store.output import state_of
 
 _IDLE_WORKER_BYTES = 550 * 2**20
@@ -17,58 +19,63 @@ _IDLE_WORKER_BYTES = 550 * 2**20
 _FEATURE_BYTES = 400 * 2**20
 
 
-def describe_plan(job: Job) -> dict[str, Any]:
+def describe_plan(plan: Plan) -> dict[str, Any]:
     """In JSON's types. Byte counts are before compression, and as if all cells were land."""
-    per_cell = 4 * values_per_cell(job.recipe, job.scheme)
-    means = [4 * sum(level.channels.values()) for level in job.levels]
+    inputs, result = plan.inputs, plan.result
+    per_cell = 4 * values_per_cell(result.fields, result.labels)
+    means = [4 * sum(level.store.channels.values()) for level in plan.levels]
     largest_task = max(
-        (per_cell + 2 * sum(means)) * math.prod(job.tile_shape),
-        *(4 * size * math.prod(lv.tile_shape) for size, lv in zip(means, job.levels, strict=True)),
-        *(source.ingest_bytes for source in job.sources),
-        _FEATURE_BYTES * bool(job.indexes),
+        (per_cell + 2 * sum(means)) * math.prod(result.tiling.shape),
+        *(
+            4 * size * math.prod(lv.store.tiling.shape)
+            for size, lv in zip(means, plan.levels, strict=True)
+        ),
+        *(source.ingest_bytes for source in inputs.sources),
+        _FEATURE_BYTES * bool(inputs.indexes),
     )
     return {
-        "scheme": job.scheme.name,
+        "scheme": plan.scheme.name,
         "grid": {
-            "name": job.grid.name,
-            "shape": list(job.grid.shape),
-            "cells": job.grid.size,
-            "spacing_m": job.grid.spacing,
+            "name": result.grid.name,
+            "shape": list(result.grid.shape),
+            "cells": result.grid.size,
+            "spacing_m": result.grid.spacing,
         },
-        "output": str(job.recipe.output),
-        "output_state": state_of(job),
-        "cache": str(job.recipe.cache),
-        "fields": [field.name for field in job.recipe.fields],
-        "tile_shape": list(job.tile_shape),
-        "tiles": len(job.tiling),
+        "output": str(result.location),
+        "output_state": state_of(result),
+        "cache": str(inputs.cache),
+        "fields": [field.name for field in result.fields],
+        "tile_shape": list(result.tiling.shape),
+        "tiles": len(result.tiling),
         "levels": [
             {
                 "coarsen": level.level.coarsen,
-                "tiles": len(level.tiling),
+                "tiles": len(level.store.tiling),
                 "fill_radius_km": level.radius / 1000,
             }
-            for level in job.levels
+            for level in plan.levels
         ],
-        "inputs": [_describe_source(job, source) for source in job.sources],
-        "vectors": [describe_index(index) for index in job.indexes],
+        "inputs": [_describe_source(plan, source) for source in inputs.sources],
+        "vectors": [_describe_index(index) for index in inputs.indexes],
         "subdomains": [
             {"name": name, "source": source.label, "files": len(source.parts)}
-            for name, stack in job.subdomains.items()
+            for name, stack in inputs.subdomains.items()
             for source in stack
         ],
-        "fallbacks": job.scheme.fallbacks(),
-        "warnings": warnings_of(job),
-        "output_bytes": (per_cell + 16) * job.grid.size,
+        "fallbacks": plan.scheme.fallbacks(),
+        "warnings": warnings_of(plan),
+        "output_bytes": (per_cell + 16) * result.grid.size,
         "work_bytes": sum(
-            size * len(level.panels) * level.panels[0].lattice.whole.size
-            for size, level in zip(means, job.levels, strict=True)
+            size * level.store.tiling.panels * level.store.tiling.whole.size
+            for size, level in zip(means, plan.levels, strict=True)
         ),
         "worker_memory_bytes": _IDLE_WORKER_BYTES + largest_task,
     }
 
 
-def _describe_source(job: Job, cached: CachedSource) -> dict[str, Any]:
-    needed, present = shards_needed(job, cached), cached.values.location.files()
+def _describe_source(plan: Plan, cached: CachedSource) -> dict[str, Any]:
+    needed = shards_needed(cached, plan.levels, plan.inputs)
+    present = cached.values.location.files()
     pixels = sum(cached.shard_window(shard).size for shard in needed)
     return {
         "name": cached.source.input.name,
@@ -76,8 +83,22 @@ def _describe_source(job: Job, cached: CachedSource) -> dict[str, Any]:
         "shape": list(cached.lattice.shape),
         "pixel_m": cached.lattice.spacing,
         "dates": sum(len(slot.steps) for slot in cached.source.slots),
-        "coverage": float(coverage(job.grid, (cached,))[0].mean()),
+        "coverage": float(coverage(plan.result.grid, (cached,))[0].mean()),
         "shards": len(needed),
         "shards_cached": sum(cached.values.shard_key(shard) in present for shard in needed),
         "bytes": pixels * cached.channels * np.dtype(cached.packing.dtype).itemsize,
+    }
+
+
+def _describe_index(index: FeatureIndex) -> dict[str, Any]:
+    layers = index.source.layers
+    counts = [layer.facts.count for layer in layers]
+    return {
+        "name": index.source.input.name,
+        "source": index.source.label,
+        "layer": layers[0].facts.name,
+        "features": None if None in counts else sum(filter(None, counts)),
+        "attributes": {name: list(found) for name, found in layers[0].names.items() if found},
+        "bytes": sum(max(f.size, 0) for it in layers for f in (it.vector.file, *it.vector.parts)),
+        "indexed": index.record.exists(),
     }

@@ -1,4 +1,4 @@
-"""The digest that tells one job's result from another's. Users' stores depend on it."""
+"""The digest that tells one recipe's result from another's. Users' stores depend on it."""
 
 import hashlib
 import json
@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from surfgrid.pipeline.plan.plan import Job
+from surfgrid.pipeline.plan.plan import Inputs
+from surfgrid.recipe import Recipe
 from surfgrid.schemes.revision import FIRST_REVISION, SCIENCE_REVISION
 from surfgrid.schemes.scheme import Options
 
 
-def job_fingerprint(job: Job, revision: int = SCIENCE_REVISION) -> str:
-    """What the job's result is known by; or was known by, under an earlier `revision`."""
-    recipe = job.recipe
-    rasters = [(name, it.source) for name, stack in job.inputs.items() for it in stack]
+def recipe_fingerprint(recipe: Recipe, inputs: Inputs, revision: int) -> str:
+    """What the recipe's result is known by, if it is made with this `revision` of the science."""
+    rasters = [(name, it.source) for name, stack in inputs.rasters.items() for it in stack]
     sources: list[tuple[Any, ...]] = [
         (name, source.fingerprint, source.nodata_is_sea, source.clip_min)
         + ((legend.codes, legend.shares, legend.water) if (legend := source.legend) else ())
         for name, source in rasters
     ]
-    sources += [(source.input.name, source.fingerprint) for source in job.unrastered]
+    sources += [(source.input.name, source.fingerprint) for source in inputs.unrastered]
     grid = [panel.to_dict() for panel in recipe.grid.panels]
     everything = (
         recipe.scheme.fields_with(recipe.inputs, it) for it in (revision, SCIENCE_REVISION)

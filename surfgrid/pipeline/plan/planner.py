@@ -1,151 +1,102 @@
-"""From a recipe to a job. All is validated here, and no pixel is read."""
+"""From a recipe to a plan. All is validated here, and no pixel is read."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from surfgrid.arrays import Floats, Mask
-from surfgrid.errors import InputError, RecipeError
+from surfgrid.errors import RecipeError
 from surfgrid.grids.grid import Grid
-from surfgrid.pipeline.notices import mend_notices
-from surfgrid.pipeline.plan.fingerprint import job_fingerprint
-from surfgrid.pipeline.plan.plan import Job, LevelPlan
-from surfgrid.pipeline.plan.sizing import (
-    Inputs,
-    even_side,
-    fill_radius_of,
-    plan_level,
-    side_within_memory,
-)
-from surfgrid.pipeline.plan.warnings import planning_warnings
+from surfgrid.grids.tiles import evened
+from surfgrid.pipeline.plan import sizing
+from surfgrid.pipeline.plan.fingerprint import recipe_fingerprint
+from surfgrid.pipeline.plan.inputs import open_inputs
+from surfgrid.pipeline.plan.plan import Inputs, LevelPlan, Plan
 from surfgrid.recipe import Recipe
-from surfgrid.schemes.means import InputFacts
+from surfgrid.schemes.means import InputFacts, Level
+from surfgrid.schemes.revision import FIRST_REVISION, SCIENCE_REVISION
 from surfgrid.schemes.scheme import Scheme
-from surfgrid.sources.opening import open_sources
-from surfgrid.sources.sea_mask import default_sea_mask
-from surfgrid.sources.source import Source
-from surfgrid.sources.subdomains import Subdomains, open_subdomains
-from surfgrid.sources.vectors.files import names_vectors
-from surfgrid.sources.vectors.source import open_vectors
-from surfgrid.store.cache import CachedSource, days_of
-from surfgrid.store.feature_index import FeatureIndex
-from surfgrid.store.polygon_raster import as_raster
+from surfgrid.storage import Location
+from surfgrid.store.layout import ResultLayout, values_per_cell
+from surfgrid.store.means import CLASSES, RELIEF, RELIEF_CHANNELS, MeansStore
 
 MOST_TILES = 5_000_000
 
 
-def plan_job(recipe: Recipe, tile: int | None = None) -> Job:
+def plan_job(recipe: Recipe, tile: int | None = None) -> Plan:
+    """`tile` is the side of a tile in cells. By default it is as large as memory allows."""
     if tile is not None and (not isinstance(tile, int | np.integer) or tile < 1):
         raise RecipeError(f"The tile size is {tile!r}. Give a whole number of cells, at least 1.")
     tile = None if tile is None else int(tile)
-    (inputs, vectors, subdomains), grid = _open_inputs(recipe), recipe.grid
-    _refuse_uncovered(grid, inputs["land_cover"])
-    given = {
-        name: InputFacts(inputs[name][0].lattice.spacing, inputs[name][0].days)
-        if name in inputs
-        else InputFacts(0.0, ())
-        for name in recipe.inputs
-    }
-    scheme = recipe.scheme(recipe.options, given, grid.spacing)
-    side = tile or side_within_memory(4 * values_per_cell(recipe, scheme))
-    height, width = (min(side, n) if tile else even_side(n, side) for n in grid.shape[-2:])
-    levels: list[LevelPlan] = []
-    for level in scheme.levels():
-        measures = tuple(m for m in level.measures if {*m.inputs} & {*vectors, *subdomains})
-        radius = fill_radius_of(level, scheme, grid)
-        levels.append(plan_level(level, scheme, grid, inputs, tile, measures, radius))
-    job = Job(
-        recipe=recipe,
-        scheme=scheme,
-        inputs=inputs,
-        levels=tuple(levels),
-        tile_shape=(height, width),
-        fingerprint="",
-        vectors=vectors,
-        subdomains=subdomains,
+    inputs = open_inputs(recipe)
+    given = dict.fromkeys(recipe.inputs, InputFacts(0.0, ()))
+    for name in given.keys() & inputs.rasters.keys():
+        given[name] = InputFacts(
+            inputs.rasters[name][0].lattice.spacing, inputs.rasters[name][0].days
+        )
+    scheme = recipe.scheme(recipe.options, given, recipe.grid.spacing)
+    result = _plan_result(recipe, scheme, inputs, tile)
+    levels = (
+        _plan_level(level, scheme, recipe.grid, inputs, tile, result.work / f"level{number}")
+        for number, level in enumerate(scheme.levels())
     )
-    job = replace(job, fingerprint=job_fingerprint(job))
-    if len(job.tiling) > MOST_TILES:
+    return Plan(inputs, scheme, tuple(levels), result)
+
+
+def _plan_result(
+    recipe: Recipe, scheme: Scheme[Any], inputs: Inputs, tile: int | None
+) -> ResultLayout:
+    grid, panel, labels = recipe.grid, recipe.grid.panels[0], scheme.coordinates()
+    side = sizing.side_within_memory(4 * values_per_cell(recipe.fields, labels))
+    shape = panel.tile_shape(tile) if tile else evened(panel.tile_shape(side), panel.whole)
+    if len(tiling := grid.tiling(shape)) > MOST_TILES:
         raise RecipeError(
-            f"That makes {len(job.tiling):,} tiles, and the limit is {MOST_TILES:,}. "
+            f"That makes {len(tiling):,} tiles, and the limit is {MOST_TILES:,}. "
             "Give a larger --tile."
         )
-    return job
-
-
-def values_per_cell(recipe: Recipe, scheme: Scheme[Any]) -> int:
-    sizes = {label.dim: len(label.values) for label in scheme.coordinates()}
-    return sum(math.prod(sizes[dim] for dim in field.dims) for field in recipe.fields)
-
-
-def coverage(grid: Grid, stack: tuple[CachedSource, ...]) -> tuple[Mask, Floats, Floats]:
-    """Whether sampled cells, the outermost among them, lie within a stack's extent; and where."""
-    rows, cols = (np.unique(np.linspace(0, n - 1, 300).astype(int)) for n in grid.shape[-2:])
-    lon, lat = np.concatenate(
-        [
-            panel.frame.to_lonlat(
-                panel.x.centres()[cols][None, :], panel.y_centres()[rows][:, None]
-            )
-            for panel in grid.panels
+    sources: list[Any] = [*(cached.source for cached in inputs.sources), *inputs.unrastered]
+    provenance = {
+        "title": scheme.title,
+        "scheme": scheme.name,
+        "options": scheme.settings.options,
+        "recipe": recipe.public,
+        "inputs": [
+            {"name": it.input.name, "source": it.label, "fingerprint": it.fingerprint}
+            | {"credit": it.credit}
+            | ({"mends": list(mends)} if (mends := getattr(it, "mends", ())) else {})
+            for it in sources
         ],
-        axis=1,
-    ).reshape(2, -1)
-    with np.errstate(invalid="ignore"):
-        return np.any([cached.lattice.contains(lon, lat) for cached in stack], axis=0), lon, lat
+        "fallbacks": scheme.fallbacks(),
+        "fill_radius_km": round(sizing.fill_radius_of(scheme.levels()[0], scheme) / 1000, 3),
+    }
+    revisions = range(FIRST_REVISION, SCIENCE_REVISION + 1)
+    fingerprints = {each: recipe_fingerprint(recipe, inputs, each) for each in revisions}
+    flags = scheme.quality_flags
+    return ResultLayout(
+        recipe.output, grid, tiling, recipe.fields, labels, flags, provenance, fingerprints
+    )
 
 
-def warnings_of(job: Job) -> list[str]:
-    found = [warning for cached in job.sources for warning in cached.source.warnings]
-    for stack in job.inputs.values():
-        if not coverage(job.grid, stack)[0].any():
-            found.append(f"{stack[0].source.label} lies outside the grid. Check its `crs`.")
-    return [*found, *mend_notices(job), *planning_warnings(job)]
+def _plan_level(
+    level: Level, scheme: Scheme[Any], grid: Grid, inputs: Inputs, tile: int | None, at: Location
+) -> LevelPlan:
+    means = tuple(it for it in level.means if {it.inputs[0], it.input} <= inputs.rasters.keys())
+    others = {*inputs.vectors, *inputs.subdomains}
+    measures = tuple(it for it in level.measures if others & {*it.inputs})
 
+    classes = len(scheme.classes.numbers)
+    channels = {CLASSES: classes}
+    if level.relief and "elevation" in inputs.rasters:
+        channels[RELIEF] = len(RELIEF_CHANNELS)
+    for mean in means:
+        size = math.prod(mean.shape)
+        channels[f"mean_{mean.name}"] = classes * (size + 1) if mean.by_class else size
+    channels |= {f"measure_{measure.name}": measure.channels for measure in measures}
 
-def place_name(lon: float, lat: float) -> str:
-    lon = (lon + 180) % 360 - 180
-    return f"{abs(lat):.2f}°{'NS'[lat < 0]} {abs(lon):.2f}°{'EW'[lon < 0]}"
-
-
-def _open_inputs(
-    recipe: Recipe,
-) -> tuple[Inputs, dict[str, tuple[FeatureIndex, ...]], dict[str, tuple[Subdomains, ...]]]:
-    inputs, base, classes = {}, recipe.base, recipe.scheme.classes
-    vectors: dict[str, tuple[FeatureIndex, ...]] = {}
-    subdomains: dict[str, tuple[Subdomains, ...]] = {}
-    for wanted in recipe.scheme.inputs:
-        sources: list[Source] = []
-        for spec in recipe.inputs.get(wanted.name, ()):
-            if wanted.kind == "subdomains":
-                given = open_subdomains(wanted, spec, base, recipe.grid)
-                subdomains[wanted.name] = (*subdomains.get(wanted.name, ()), given)
-            elif wanted.kind == "features" or (wanted.features and names_vectors(spec, base)):
-                index = FeatureIndex(open_vectors(wanted, spec, base, classes), recipe.cache)
-                vectors[wanted.name] = (*vectors.get(wanted.name, ()), index)
-                if wanted.kind == "classes":
-                    sources.append(as_raster(index, recipe.grid.spacing))
-            else:
-                sources += open_sources(wanted, spec, base, classes)
-        if sources:
-            days = days_of(sources[0])
-            inputs[wanted.name] = tuple(CachedSource(s, days, recipe.cache) for s in sources)
-    legends = (cached.source.legend for cached in inputs["land_cover"])
-    if any(legend is not None and legend.has_water for legend in legends):
-        # Last in the stack, it also answers wherever the user's own mask does not reach.
-        default = CachedSource(default_sea_mask(), (), recipe.cache)
-        inputs["sea_mask"] = (*inputs.get("sea_mask", ()), default)
-    return inputs, vectors, subdomains
-
-
-def _refuse_uncovered(grid: Grid, land_cover: tuple[CachedSource, ...]) -> None:
-    inside, lon, lat = coverage(grid, land_cover)
-    if not inside.all():
-        one = np.flatnonzero(~inside)[np.count_nonzero(~inside) // 2]
-        share, place = np.mean(~inside), place_name(float(lon[one]), float(lat[one]))
-        raise InputError(
-            f"{land_cover[-1].source.label} does not cover the grid: {100 * share:.3g} % "
-            f"of the cells lie outside it, such as at {place}. "
-            "Shrink the grid, or stack a wider source below it with [[inputs.land_cover]]."
-        )
+    radius = sizing.fill_radius_of(level, scheme)
+    coarsenings = tuple(panel.coarsened(level.coarsen, radius) for panel in grid.panels)
+    panels, lattices = [it.panel for it in coarsenings], [it.lattice for it in inputs.sources]
+    tiling = sizing.tiling_of_means(panels, sum(channels.values()), lattices, tile)
+    store = MeansStore(at, channels, tiling, panels[0].tile_shape(sizing.MEANS_CHUNK))
+    extents = {name: tuple(it.lattice for it in stack) for name, stack in inputs.rasters.items()}
+    return LevelPlan(level, means, measures, coarsenings, radius, extents, store)

@@ -1,55 +1,57 @@
-"""Which shards of each source a job will read."""
+"""Which shards of each source a run will read."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from surfgrid.arrays import Mask
 from surfgrid.georef.axis import Axis
 from surfgrid.georef.lattice import Lattice
-from surfgrid.grids.overlap.reach import blocks_in_reach
-from surfgrid.pipeline.aggregate.land_relief import Box
-from surfgrid.pipeline.aggregate.relief import WIDEST_STRIDE
-from surfgrid.pipeline.plan.plan import Job
+from surfgrid.grids.lattice_panel import LatticePanel
+from surfgrid.grids.panel import Panel
+from surfgrid.pipeline.plan.dem_windows import WIDEST_STRIDE, Box
+from surfgrid.pipeline.plan.plan import Inputs, LevelPlan
 from surfgrid.store.cache import CachedSource
 from surfgrid.store.shards import Index
 
 
-def shards_needed(job: Job, source: CachedSource) -> list[Index]:
-    """The shards of a source that the grid and its margins reach."""
-    shape = source.values.shard_shape
+def shards_needed(source: CachedSource, levels: Sequence[LevelPlan], inputs: Inputs) -> list[Index]:
+    """The shards of a source that the levels' cells reach, margins included."""
+    shape, name = source.values.shard_shape, source.source.input.name
     halo = 2
-    if source.source.input.name == "elevation":
-        spacings = (lv.panels[0].lattice.spacing for lv in job.levels if lv.level.land_relief)
+    if name == "elevation":
+        spacings = (it.coarsenings[0].panel.spacing for it in levels if it.level.land_relief)
         halo += max([WIDEST_STRIDE, *(Box(source.lattice, it).halo for it in spacings)])
-    if source.source.input.name == "land_cover":
-        metres = max((m.land_cover_margin for lv in job.levels for m in lv.measures), default=0)
+    if name == "land_cover":
+        metres = max((it.land_cover_margin for level in levels for it in level.measures), default=0)
         halo += math.ceil(2 * metres / source.lattice.spacing)  # pixels may be narrow
-    lattices = [coarsening.lattice for level in job.levels for coarsening in level.panels]
-    if source.source.input.name == "sea_mask":  # it is read under whole boxes of land cover
-        covers = job.inputs["land_cover"]
-        lattices += [box for cover in covers if (box := _box_in_reach(lattices, cover))]
-    needed = _reached(lattices, source.lattice, (shape[0], shape[1]), halo)
-    if source.source.input.name == "elevation":
+    panels = [coarsening.panel for level in levels for coarsening in level.coarsenings]
+    if name == "sea_mask":  # it is read under whole boxes of land cover
+        panels += [
+            box for cover in inputs.rasters["land_cover"] if (box := _box_in_reach(panels, cover))
+        ]
+    needed = _reached(panels, source.lattice, (shape[0], shape[1]), halo)
+    if name == "elevation":
         needed = _with_corners(needed, source.lattice.is_periodic)
     return [tuple(shard) for shard in np.argwhere(needed).tolist()]
 
 
-def _reached(lattices: list[Lattice], source: Lattice, shape: tuple[int, int], halo: int) -> Mask:
-    return np.asarray(np.any([blocks_in_reach(it, source, shape, halo) for it in lattices], axis=0))
+def _reached(panels: list[Panel], source: Lattice, shape: tuple[int, int], halo: int) -> Mask:
+    return np.asarray(np.any([it.blocks_in_reach(source, shape, halo) for it in panels], axis=0))
 
 
-def _box_in_reach(lattices: list[Lattice], cached: CachedSource) -> Lattice | None:
-    """The smallest lattice round the chunks of a source that the `lattices` reach."""
+def _box_in_reach(panels: list[Panel], cached: CachedSource) -> Panel | None:
+    """The smallest lattice round the chunks of a source that the `panels` reach."""
     source, shape = cached.lattice, cached.block_shape
-    reached = np.nonzero(_reached(lattices, source, shape, 0))
+    reached = np.nonzero(_reached(panels, source, shape, 0))
     if not reached[0].size:
         return None
     y, x = (
         Axis(axis.start + axis.step * side * at.min(), axis.step * side, int(np.ptp(at)) + 1)
         for axis, side, at in zip((source.y, source.x), shape, reached, strict=True)
     )
-    return Lattice(source.frame, x, y)
+    return LatticePanel(source.frame, x, y)
 
 
 def _with_corners(needed: Mask, is_periodic: bool) -> Mask:

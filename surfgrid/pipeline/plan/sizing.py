@@ -1,40 +1,29 @@
-"""How large tiles and margins are, and how far a cell looks for a donor."""
+"""How large tiles are, and how far a cell with no data looks for a neighbour."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 from surfgrid.errors import RecipeError
 from surfgrid.georef.lattice import Lattice
-from surfgrid.grids.coarse import Coarsening
-from surfgrid.grids.grid import Grid
-from surfgrid.pipeline.plan.plan import MEANS_CHUNK, LevelPlan, channels_of
-from surfgrid.schemes.means import Level, Measure
+from surfgrid.grids.panel import Panel
+from surfgrid.grids.tiles import Tiling, evened
+from surfgrid.schemes.means import Level
 from surfgrid.schemes.scheme import Scheme
-from surfgrid.store.cache import CachedSource
 
-Inputs = Mapping[str, tuple[CachedSource, ...]]
 FILL_CELLS = 8
 FILL_METRES = 300_000.0
 MOST_FILL_CELLS = 100
-FILLED_UP_TO = 80.0
-"""The latitude beyond which the search for a donor falls short of its radius, east and west."""
+MEANS_CHUNK = 32
 _LARGEST_TILE = 256
 _TILE_BYTES = 250 * 2**20
 _TILE_PIXELS = 6000
 """The side of an aggregated tile in its finest source's pixels: seconds of work at most."""
 
 
-def _steps(level: Level, grid: Grid) -> tuple[float, float, float]:
-    """Metres along y, along x, and their geometric mean."""
-    panel = grid.panels[0]
-    dy, dx = (a.step * level.coarsen * panel.frame.metres_per_unit for a in (panel.y, panel.x))
-    return dy, dx, math.sqrt(dx * dy)
-
-
-def fill_radius_of(level: Level, scheme: Scheme[Any], grid: Grid) -> float:
+def fill_radius_of(level: Level, scheme: Scheme[Any]) -> float:
     """Metres. Levels whose means meet in the formulas share the radius of the coarsest."""
-    spacing = max(_steps(each, grid)[2] for each in scheme.levels() if each.derive is None)
+    spacing = scheme.spacing * max(each.coarsen for each in scheme.levels() if each.derive is None)
     radius = max(min(FILL_CELLS * spacing, FILL_METRES), 1.5 * spacing)
     if (kilometres := scheme.options.fill_radius) is not None:
         radius = 1000 * kilometres
@@ -43,44 +32,25 @@ def fill_radius_of(level: Level, scheme: Scheme[Any], grid: Grid) -> float:
                 f"fill_radius is {kilometres:g} km, over {MOST_FILL_CELLS} cells of this grid. "
                 f"Give at most {MOST_FILL_CELLS * spacing / 1000:.4g}."
             )
-    # One that derives its own fields needs just enough to find a donor wherever the others do.
-    return radius + 1.5 * _steps(level, grid)[2] if level.derive else radius
+    # One that derives its own fields needs just enough to find a neighbour wherever the others do.
+    return radius + 1.5 * scheme.spacing * level.coarsen if level.derive else radius
 
 
-def plan_level(
-    level: Level,
-    scheme: Scheme[Any],
-    grid: Grid,
-    inputs: Inputs,
-    tile: int | None,
-    measures: tuple[Measure, ...],
-    radius: float,
-) -> LevelPlan:
-    panel, (dy, dx, spacing) = grid.panels[0], _steps(level, grid)
-    narrowing = 1.0
-    if panel.is_spherical:  # the radius spans more columns away from the equator
-        beyond = (radius + 2 * dy) / panel.frame.metres_per_unit
-        latitude = min(max(-panel.y.start, panel.y.stop) + beyond, FILLED_UP_TO)
-        narrowing = 1 / math.cos(math.radians(latitude))
-    reach = int(radius / dy + 1e-6), int(narrowing * radius / dx + 1e-6)
-    margin = 1 + (level.coarsen > 1)  # for the filter, and for interpolation
-    panels = tuple(
-        Coarsening.of(each, level.coarsen, (reach[0] + margin, reach[1] + margin))
-        for each in grid.panels
-    )
-    means = tuple(m for m in level.means if m.inputs[0] in inputs and m.input in inputs)
-    has_relief = level.relief and "elevation" in inputs
-    channels = channels_of(means, len(scheme.classes.numbers), has_relief)
-    channels |= {f"measure_{measure.name}": measure.channels for measure in measures}
-
-    cells = len(panels) * panels[0].lattice.whole.size
+def tiling_of_means(
+    panels: Sequence[Panel], channels: int, sources: Sequence[Lattice], wanted: int | None
+) -> Tiling:
+    """Tiles of whole chunks, within a worker's memory, and near any `wanted` side."""
+    panel, cells = panels[0], len(panels) * panels[0].whole.size
     side = min(
-        side_within_memory(16 * sum(channels.values())),
-        *(_side_within_work(it.lattice, spacing, cells) for s in inputs.values() for it in s),
+        side_within_memory(16 * channels),
+        *(_side_within_work(source, panel.spacing, cells) for source in sources),
     )
-    side = max(int(side), 1) if tile is None else min(max(tile, 8), max(int(2 * side), 1))
-    height, width = (_in_whole_chunks(even_side(n, side)) for n in panels[0].lattice.shape)
-    return LevelPlan(level, panels, radius, reach, means, channels, (height, width), measures)
+    side = max(int(side), 1) if wanted is None else min(max(wanted, 8), max(int(2 * side), 1))
+    sides = zip(
+        evened(panel.tile_shape(side), panel.whole), panel.tile_shape(MEANS_CHUNK), strict=True
+    )
+    height, width = (n if n <= chunk else -(-n // chunk) * chunk for n, chunk in sides)
+    return Tiling(panel.whole, len(panels), (height, width))
 
 
 def _side_within_work(source: Lattice, spacing: float, cells: int) -> float:
@@ -91,12 +61,3 @@ def _side_within_work(source: Lattice, spacing: float, cells: int) -> float:
 
 def side_within_memory(bytes_per_cell: int) -> int:
     return max(min(math.isqrt(_TILE_BYTES // bytes_per_cell), _LARGEST_TILE), 1)
-
-
-def even_side(size: int, side: int) -> int:
-    """At most `side`, and leaving no sliver of a tile at the far edge."""
-    return -(-size // -(-size // side))
-
-
-def _in_whole_chunks(side: int) -> int:
-    return side if side <= MEANS_CHUNK else -(-side // MEANS_CHUNK) * MEANS_CHUNK

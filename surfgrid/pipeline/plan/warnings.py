@@ -1,19 +1,20 @@
-"""What users are told of their vector files and sub-domains."""
+"""What `plan` and `run` warn of: inputs that miss the grid, and faults that were mended."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from surfgrid.arrays import Floats
 from surfgrid.georef.axis import Axis
-from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.grids.grid import Grid
-from surfgrid.grids.overlap.pieces import box_around, place
+from surfgrid.grids.overlap.pieces import box_around
 from surfgrid.grids.overlap.shapes import overlaps
-from surfgrid.pipeline.ingest.features import COUNTS
-from surfgrid.pipeline.plan.plan import Job
+from surfgrid.grids.panel import Panel
+from surfgrid.pipeline.plan.inputs import coverage
+from surfgrid.pipeline.plan.plan import Plan
 from surfgrid.sources.files.paths import File
+from surfgrid.sources.raster.mends import describe_mend, mends_of
 from surfgrid.sources.vectors.source import VectorLayer
 from surfgrid.store.feature_index import FeatureIndex, IndexReader
 
@@ -29,22 +30,44 @@ def may_reach(layer: VectorLayer, grid: Grid) -> bool:
 
 
 def _meets(box: Floats, grid: Grid) -> bool:
-    return any(overlaps(box[None], box_around(it, it.whole, 0))[0] for it in grid.panels)
+    return any(overlaps(box[None], it.box_around(it.whole, 0))[0] for it in grid.panels)
 
 
-def planning_warnings(job: Job) -> list[str]:
-    found = []
-    for index in job.indexes:
-        layers = index.source.layers
-        found += _outside(
-            index.source.input.name,
-            [it.vector.file for it in layers if not may_reach(it, job.grid)],
-        )
-    for name, stack in job.subdomains.items():
-        whole = job.grid.panels[0].whole
-        parts = (part for source in stack for part in source.parts)
+def warnings_of(plan: Plan) -> list[str]:
+    inputs, grid = plan.inputs, plan.result.grid
+    found = [warning for cached in inputs.sources for warning in cached.source.warnings]
+    for stack in inputs.rasters.values():
+        if not coverage(grid, stack)[0].any():
+            found.append(f"{stack[0].source.label} lies outside the grid. Check its `crs`.")
+    found += _mends(plan)
+    for index in inputs.indexes:
+        files = [it.vector.file for it in index.source.layers if not may_reach(it, grid)]
+        found += _outside(index.source.input.name, files)
+    for name, given in inputs.subdomains.items():
+        whole, parts = grid.panels[0].whole, (part for it in given for part in it.parts)
         found += _outside(name, [it.file for it in parts if not it.window.intersection(whole).size])
     return found
+
+
+def _mends(plan: Plan) -> Iterator[str]:
+    """Only those that the grid or its margins reach."""
+    panels = [each.panel for level in plan.levels for each in level.coarsenings]
+    for cached in plan.inputs.sources:
+        for name, windows in mends_of(cached.source.raster).items():
+            places = [_part(cached.lattice, window) for window in windows]
+            if any(it.blocks_in_reach(at, at.shape, 2).any() for it in panels for at in places):
+                yield (
+                    f"{cached.source.label} is mended: {describe_mend(name)}. "
+                    "Set `mend = false` to keep the file's own values."
+                )
+
+
+def _part(lattice: Lattice, window: Window) -> Lattice:
+    y, x = (
+        Axis(axis.start + axis.step * span.start, axis.step, span.stop - span.start)
+        for axis, span in zip((lattice.y, lattice.x), window, strict=True)
+    )
+    return Lattice(lattice.frame, x, y)
 
 
 def indexing_warnings(index: FeatureIndex, grid: Grid) -> list[str]:
@@ -65,10 +88,9 @@ def indexing_warnings(index: FeatureIndex, grid: Grid) -> list[str]:
     ]
 
 
-def _has_features_on(reader: IndexReader, lattice: Lattice) -> bool:
-    box = box_around(lattice, lattice.whole, 0)
-    pages = (reader.read(box, [page]) for page in reader.pages_near(box))
-    return any(place(page.shapes, lattice, lattice.whole)[1].size for page in pages)
+def _has_features_on(reader: IndexReader, panel: Panel) -> bool:
+    box = panel.box_around(panel.whole, 0)
+    return any(panel.touches(reader.read(box, [page]).shapes) for page in reader.pages_near(box))
 
 
 def _outside(name: str, files: Sequence[File]) -> list[str]:
@@ -76,26 +98,3 @@ def _outside(name: str, files: Sequence[File]) -> list[str]:
     more = f" and {len(files) - 3} more" * (len(files) > 3)
     text = f"{name}: nothing in {listed}{more} lies on the grid. Check `path` and `crs`."
     return [text] if files else []
-
-
-def feature_counts(job: Job) -> dict[str, list[dict[str, Any]]]:
-    """A table for the result's summary. It counts whole files, whatever the grid."""
-    rows = []
-    for index in job.indexes:
-        counts = index.contents()["counts"]
-        rows.append({"input": index.source.label} | {name: counts.get(name, 0) for name in COUNTS})
-    return {"Features in the vector files": rows} if rows else {}
-
-
-def describe_index(index: FeatureIndex) -> dict[str, Any]:
-    layers = index.source.layers
-    counts = [layer.facts.count for layer in layers]
-    return {
-        "name": index.source.input.name,
-        "source": index.source.label,
-        "layer": layers[0].facts.name,
-        "features": None if None in counts else sum(filter(None, counts)),
-        "attributes": {name: list(found) for name, found in layers[0].names.items() if found},
-        "bytes": sum(max(f.size, 0) for it in layers for f in (it.vector.file, *it.vector.parts)),
-        "indexed": index.record.exists(),
-    }

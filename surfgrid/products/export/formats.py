@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from surfgrid.errors import RecipeError
-from surfgrid.grids.grid import PANEL_NAMES
 from surfgrid.observer import Observer
 from surfgrid.products.export import fst, geotiff, netcdf
 from surfgrid.products.export.replacement import replacing
@@ -53,8 +52,8 @@ def export_result(
     result.refuse_missing_files()
 
     paths = [path]
-    if result.grid.is_yinyang and writer is not fst:
-        paths = [path.with_stem(f"{path.stem}_{panel}") for panel in PANEL_NAMES]
+    if result.grid.panel_names and writer is not fst:
+        paths = [path.with_stem(f"{path.stem}_{panel}") for panel in result.grid.panel_names]
     for each in filter(Path.is_dir, paths):
         raise RecipeError(f"{each} is a folder. Choose another name.")
     sidecars = [file for each in paths for file in geotiff.sidecars(each) if writer is geotiff]

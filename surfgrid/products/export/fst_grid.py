@@ -12,6 +12,7 @@ from surfgrid.georef.frames import Spherical, lonlat_of
 from surfgrid.georef.lattice import Lattice
 from surfgrid.georef.rotation import as_gem_names_yang, encode_angles, from_gem_angles
 from surfgrid.grids.grid import Grid
+from surfgrid.grids.lattice_panel import as_lattice
 from surfgrid.products.export.fst_process import Record
 from surfgrid.products.export.meridian import turned
 
@@ -31,7 +32,9 @@ def describe_grid(grid: Grid) -> tuple[list[Record], dict[str, Any]]:
         keys |= {"nomvar": "^>", "etiket": "YYG_UE_GEMV4", "grtyp": "F", "ig1": 1}
         records = [Record(keys, numbers.astype(np.float32)[None, :])]
         return records, {"grtyp": "U", **_numbered("ig", tags)}
-    lattice = grid.panels[0]
+    if len(grid.panels) > 1:
+        raise ValueError(f"it holds one panel or yin and yang, and the grid has {len(grid.panels)}")
+    lattice = as_lattice(grid.panels[0], "An RPN standard file")
     angles, shift = _gem_rotation(lattice)
     keys |= {"grtyp": "E", **_numbered("ig", encode_angles(angles))}
     x, y = _axes(lattice, shift)
@@ -48,8 +51,8 @@ def _numbered(prefix: str, values: tuple[int, ...]) -> dict[str, int]:
 
 def _panel_numbers(grid: Grid) -> Iterator[Floats]:
     yin, yang = (it.frame.gem_angles for it in grid.panels if isinstance(it.frame, Spherical))
-    for lattice, angles in zip(grid.panels, (yin, as_gem_names_yang(yin, yang)), strict=True):
-        x, y = _axes(lattice, 0.0)
+    for panel, angles in zip(grid.panels, (yin, as_gem_names_yang(yin, yang)), strict=True):
+        x, y = _axes(as_lattice(panel, "An RPN standard file"), 0.0)
         yield np.concatenate([(x.size, y.size, x[0], x[-1], y[0], y[-1]), angles, x, y])
 
 

@@ -14,6 +14,7 @@ from surfgrid.errors import RecipeError
 from surfgrid.georef.crs import grid_mapping_attrs
 from surfgrid.georef.frames import GEOGRAPHIC, Projected
 from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.lattice_panel import as_lattice
 from surfgrid.products.export.meridian import turned
 from surfgrid.products.export.provenance import provenance
 from surfgrid.products.export.selection import Plane, Selection
@@ -65,7 +66,8 @@ def write(selection: Selection, paths: Sequence[Path]) -> None:
     selection.observer.stage("export", len(paths) * len(planes), 0)
     for panel, path in enumerate(paths):
         bands = [_band(selection, plane, panel) for plane in planes]
-        lattice, tags = result.grid.panels[panel], provenance(selection, panel)
+        lattice = as_lattice(result.grid.panels[panel], "A GeoTIFF")
+        tags = provenance(selection, panel)
         write_bands(path, lattice, bands, dtype, tags, selection.observer.advance)
 
 

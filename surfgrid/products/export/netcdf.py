@@ -10,6 +10,7 @@ import numpy as np
 from surfgrid.arrays import Array, Floats
 from surfgrid.georef.crs import axis_attrs, grid_mapping_attrs
 from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.grids.lattice_panel import as_lattice
 from surfgrid.products.export.provenance import provenance
 from surfgrid.products.export.selection import NOMINAL_YEAR, Selection
 from surfgrid.schemes.fields import Field
@@ -36,7 +37,7 @@ class _PanelFile:
 
     def __init__(self, dataset: Any, selection: Selection, panel: int) -> None:
         self.dataset, self.selection, self.panel = dataset, selection, panel
-        self.lattice = lattice = selection.result.grid.panels[panel]
+        self.lattice = lattice = as_lattice(selection.result.grid.panels[panel], "This export")
         self.is_plain = lattice.frame == GEOGRAPHIC
         self.dims = ("lat", "lon") if self.is_plain else ("y", "x")
         # A Gaussian grid needs no mapping, and CDO would take one with it for a projection.

@@ -2,7 +2,6 @@
 
 import json
 
-from surfgrid.grids.grid import PANEL_NAMES
 from surfgrid.products.export.selection import Selection
 from surfgrid.version import __version__
 
@@ -16,8 +15,8 @@ def provenance(selection: Selection, panel: int) -> dict[str, str]:
         texts[key] = json.dumps(result.attrs[key])
     texts["options"] = json.dumps(dict(result.settings.options))
     texts["science_revision"] = str(result.settings.revision)
-    if result.grid.is_yinyang:
-        texts["panel"] = PANEL_NAMES[panel]
+    if result.grid.panel_names:
+        texts["panel"] = result.grid.panel_names[panel]
     if selection.date and selection.season:
         texts["valid_date"] = selection.date.isoformat()
     return texts

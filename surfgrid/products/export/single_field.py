@@ -10,6 +10,7 @@ import numpy as np
 from surfgrid.errors import RecipeError
 from surfgrid.georef.lattice import Lattice
 from surfgrid.grids.grid import Grid
+from surfgrid.grids.lattice_panel import as_lattice
 from surfgrid.products.export import geotiff
 from surfgrid.products.export.replacement import replacing
 from surfgrid.version import __version__
@@ -30,7 +31,7 @@ def check_destination(path: Path, grid: Grid, overwrite: bool) -> None:
                 f"{path.name}: a GeoTIFF has one panel, and a yin-yang grid has two. "
                 "Write a .nc file instead."
             )
-        geotiff.check_rows(path, grid.panels[0])
+        geotiff.check_rows(path, as_lattice(grid.panels[0], "A GeoTIFF"))
     if path.exists() and not _is_ours(path):
         raise RecipeError(f"{path} exists, and `{_MAKER}` did not make it. Choose another name.")
     if path.exists() and not overwrite:
@@ -49,7 +50,9 @@ def save_field(field: "xr.DataArray", grid: Grid, path: Path) -> None:
             except RuntimeError as error:  # how netCDF4 reports a failed write
                 raise OSError(str(error)) from error
         elif suffix == ".tif":
-            _save_geotiff(dataset[name], grid.panels[0], partial, dataset.attrs)
+            _save_geotiff(
+                dataset[name], as_lattice(grid.panels[0], "A GeoTIFF"), partial, dataset.attrs
+            )
         else:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of features that Zarr has yet to specify

@@ -22,11 +22,17 @@ _LEAST_ASPECT = 0.2
 
 def pixels_for(grid: Grid, width: int, height: int) -> Lattice:
     """At most `width` by `height` pixels: the world, a polar cap, or the grid in its own frame."""
-    panel = grid.panels[0]
+    panel, (x, y) = grid.panels[0], _WORLD_HALF_SIZE
+    world = _fitted(WORLD, (-x, x, -y, y), 1, width, height)
+    if len(grid.panels) > 1:
+        return world
+    if not isinstance(panel, Lattice):
+        west, south, east, north = panel.box_around(panel.whole, 0)
+        box, squeeze = (west, east, south, north), math.cos(math.radians((south + north) / 2))
+        return world if east - west >= 360 else _fitted(GEOGRAPHIC, box, squeeze, width, height)
     south, north = panel.y_edges(slice(0))[0], panel.y_edges(slice(-1, None))[-1]
-    if grid.is_yinyang or (panel.is_periodic and north - south > 170):
-        x, y = _WORLD_HALF_SIZE
-        return _fitted(WORLD, (-x, x, -y, y), 1, width, height)
+    if panel.is_periodic and north - south > 170:
+        return world
     if panel.is_periodic and panel.frame == GEOGRAPHIC and (south >= 30 or north <= -30):
         frame = Projected(f"+proj=stere +lat_0={math.copysign(90, south)} +datum=WGS84")
         rim = np.abs(frame.from_lonlat(np.zeros(2), np.array([south, north]))[1]).max()
@@ -65,11 +71,11 @@ class Canvas:
         panel, row, col = (part.ravel()[shown] for part in cells)
         height, width = result.tiling.shape
         tiles = np.stack([panel, row // height, col // width])
-        key = np.ravel_multi_index(tuple(tiles), (2, *result.grid.shape[-2:]))
+        key = np.ravel_multi_index(tuple(tiles), (result.tiling.panels, *result.tiling.whole.shape))
         order = np.argsort(key, kind="stable")
         offset = row % height * width + col % width
         self._by_tile: list[tuple[tuple[int, ...], Integers, Integers]] = [
-            (tuple(tiles[-len(result.grid.dims) :, group[0]].tolist()), shown[group], offset[group])
+            (result.grid.along_dims(*tiles[:, group[0]].tolist()), shown[group], offset[group])
             for group in np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
             if group.size
         ]

@@ -33,8 +33,12 @@ def relief_of(table):
     with stages_of(job, connection(None, 0), Observer()) as stages:
         stages.ingest()
         stages.aggregate()
-    window = job.grid.panels[0].whole
-    return TileCells(job, 0, window, {}).batch(np.arange(window.size)).relief
+    window = job.result.grid.panels[0].whole
+    return (
+        TileCells(job.scheme, job.levels, job.result.grid, 0, window, {})
+        .batch(np.arange(window.size))
+        .relief
+    )
 
 
 def test_a_high_plateau_is_flat(tmp_path):

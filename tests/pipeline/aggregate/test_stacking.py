@@ -96,7 +96,7 @@ def test_a_small_fine_source_does_not_shrink_the_tiles(tmp_path):
         plan_job(load_recipe(recipe(tmp_path, {"preset": "gdps-15km"}, cover))).levels[0]
         for cover in (stack, stack[1:])
     )
-    assert stacked.tile_shape == alone.tile_shape
+    assert stacked.store.tiling.shape == alone.store.tiling.shape
 
 
 def test_an_undated_map_hides_the_gaps_in_time_below_it(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from surfgrid.observer import Observer
-from surfgrid.pipeline import ordering
+from surfgrid.pipeline.ingest import shards
 from surfgrid.pipeline.plan.planner import plan_job
 from surfgrid.pipeline.run import connection, stages_of
 from surfgrid.recipe import load_recipe
@@ -22,7 +22,7 @@ def ingested(table, name):
     job = plan_job(load_recipe(table))
     with stages_of(job, connection(None, 0), Observer()) as stages:
         stages.ingest()
-    return job.inputs[name][0]
+    return job.inputs.rasters[name][0]
 
 
 def stamps(cached):
@@ -56,7 +56,7 @@ def test_a_regional_run_ingests_its_part_and_a_larger_one_adds_the_rest(tmp_path
 
 
 def test_shards_that_share_a_task_are_all_stored_and_counted(tmp_path, monkeypatch):
-    monkeypatch.setattr(ordering, "_FEWEST_GROUPS", 2)
+    monkeypatch.setattr(shards, "_FEWEST_GROUPS", 2)
     rows, cols = np.ogrid[:3600, :7200]
     codes = (4 + rows // 1000 + cols // 700).astype(np.uint8)
     world = write_tiff(tmp_path / "world.tif", codes)
@@ -64,8 +64,8 @@ def test_shards_that_share_a_task_are_all_stored_and_counted(tmp_path, monkeypat
     observer = mock.Mock(Observer)
     with stages_of(job, connection(None, 0), observer) as stages:
         stages.ingest()
-    (cached,) = job.inputs["land_cover"]
-    groups = ordering.in_groups(list(np.ndindex(2, 4)), cached)
+    (cached,) = job.inputs.rasters["land_cover"]
+    groups = shards.in_groups(list(np.ndindex(2, 4)), cached)
     assert groups == [[(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 2), (1, 2), (0, 3), (1, 3)]]
     np.testing.assert_array_equal(xr.open_zarr(cached.location.url)["values"], codes)
     observer.stage.assert_called_once_with("ingest", observer.advance.call_count, 0)

@@ -7,7 +7,8 @@ import xarray as xr
 
 import surfgrid
 from surfgrid.errors import SurfgridWarning
-from surfgrid.pipeline.plan.planner import plan_job, warnings_of
+from surfgrid.pipeline.plan.planner import plan_job
+from surfgrid.pipeline.plan.warnings import warnings_of
 from surfgrid.recipe import load_recipe
 from surfgrid.sources.maps import open_map
 from surfgrid.sources.raster.mends import mends_of
@@ -113,7 +114,7 @@ def test_a_run_says_so_and_never_takes_unmended_pixels_from_the_cache(tmp_path, 
 
 def test_a_grid_far_from_the_fault_hears_nothing(tmp_path, polar_lake):
     job = plan_job(load_recipe(recipe(tmp_path, latlon(0, -74, 1, -73, 0.1), polar_lake)))
-    assert job.sources[0].source.mends
+    assert job.inputs.sources[0].source.mends
     assert warnings_of(job) == []
 
 

@@ -9,6 +9,7 @@ import netCDF4
 import numpy as np
 
 from surfgrid.georef.placement import Placement
+from surfgrid.grids.lattice_panel import as_lattice
 from surfgrid.sources.files.paths import File, truncated
 from surfgrid.sources.raster.readers.cf import CfContainer
 from surfgrid.sources.raster.readers.container import Georeference, Variable
@@ -51,7 +52,7 @@ class NetcdfFile(CfContainer):
             return super().georeference(variable, crs)
         from surfgrid.grids.io.wrf import read_geo_em
 
-        (lattice,) = read_geo_em(Path(self._file.location.url)).panels
+        lattice = as_lattice(read_geo_em(Path(self._file.location.url)).panels[0], "An input")
         return Georeference("south_north", "west_east", Placement(lattice))
 
     def check_complete(self) -> None:

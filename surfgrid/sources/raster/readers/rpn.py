@@ -16,6 +16,7 @@ from surfgrid.georef.lattice import Lattice
 from surfgrid.georef.placement import Placement
 from surfgrid.grids.io.fst import read_fst_grid
 from surfgrid.grids.io.librmn import TEB_ETIKET, librmn, standard_file
+from surfgrid.grids.lattice_panel import as_lattice
 from surfgrid.sources.files.paths import File
 from surfgrid.sources.raster.readers.container import Container, Georeference, Key, Variable, labels
 
@@ -106,7 +107,7 @@ class RpnFile(Container):
                 f"{name} is on a grid of type {kind}, and only Z and L are read. "
                 "Convert the file to netCDF."
             )
-        return read_fst_grid(self._path, name).panels[0]
+        return as_lattice(read_fst_grid(self._path, name).panels[0], "An input")
 
 
 def _day(rmn: Any, record: dict[str, Any]) -> float:
