@@ -93,6 +93,12 @@ def _natural_share(_: Array, __: Plane, maps: Maps) -> Floats:
     return 1 - of_ice_free_land(maps.total((URBAN,)), maps)
 
 
+def _of_soil_tile(local: Array, _: Plane, maps: Maps) -> Array:
+    """The roughness length without the town, if TEB takes that and the store has it."""
+    is_natural = maps.selection.teb and "z0m_natural" in maps.selection.result.fields
+    return maps.of("z0m_natural") if is_natural else local
+
+
 CONVERSIONS = {
     "": Conversion(lambda values, *_: values),
     "ln": Conversion(lambda values, *_: np.log(values, dtype=np.float64)),
@@ -104,6 +110,7 @@ CONVERSIONS = {
     "share_of_ice_free_land": Conversion(
         lambda share, _, maps: of_ice_free_land(share, maps), ("class_fraction",)
     ),
+    "of_soil_tile": Conversion(_of_soil_tile),
     "natural_share": Conversion(_natural_share, ("class_fraction",)),
     "low_word": Conversion(lambda flags, *_: flags.astype(np.uint32)),
     "high_word": Conversion(lambda flags, *_: (flags >> np.uint64(32)).astype(np.uint32)),
