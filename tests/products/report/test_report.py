@@ -69,7 +69,8 @@ def test_every_field_has_a_map_that_loads(scheme, browser, tmp_path, capsys):
         "return [...document.images].filter(i => i.naturalWidth)"
         ".map(i => i.closest('.plate').dataset.field)"
     )
-    assert sorted(loaded) == sorted(field.name for field in scheme_named(scheme).fields)
+    declared = scheme_named(scheme).fields_with(Result.open(path).settings.inputs)
+    assert sorted(loaded) == sorted(field.name for field in declared)
     text = find(browser, "main").text
     assert "checks pass" in text
     assert all(title in text for title in Result.open(path).attrs["summary"])
