@@ -10,7 +10,7 @@ from surfgrid.errors import suggestion
 from surfgrid.georef.frames import GEOGRAPHIC
 from surfgrid.georef.lattice import Lattice
 from surfgrid.georef.rotation import decode_angles, from_gem_angles
-from surfgrid.georef.stored import reading, spherical_lattice
+from surfgrid.georef.spacing import reading, spherical_lattice
 from surfgrid.grids.grid import Grid
 from surfgrid.grids.io.librmn import standard_file
 from surfgrid.grids.limits import checked_grid

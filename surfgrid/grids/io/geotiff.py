@@ -8,7 +8,7 @@ from surfgrid.georef.axis import Axis
 from surfgrid.georef.crs import frame_of_crs
 from surfgrid.georef.frames import Spherical
 from surfgrid.georef.lattice import Lattice
-from surfgrid.georef.stored import once_round, reading
+from surfgrid.georef.spacing import once_round, reading
 from surfgrid.grids.grid import Grid
 from surfgrid.grids.limits import checked_grid
 

@@ -16,7 +16,7 @@ from surfgrid.georef.crs import frame_of_crs
 from surfgrid.georef.frames import GEOGRAPHIC, Frame, Projected, Spherical
 from surfgrid.georef.lattice import Lattice
 from surfgrid.georef.rotation import from_cf_pole
-from surfgrid.georef.stored import (
+from surfgrid.georef.spacing import (
     even_axis,
     latitude_axis,
     longitude_axis,

@@ -12,7 +12,7 @@ from surfgrid.georef.crs import frame_of_crs
 from surfgrid.georef.frames import GEOGRAPHIC, Frame, Projected, Spherical
 from surfgrid.georef.lattice import Lattice
 from surfgrid.georef.rotation import from_cf_pole
-from surfgrid.georef.stored import misplacement, once_round, reading, sample_indices
+from surfgrid.georef.spacing import misplacement, once_round, reading, sample_indices
 from surfgrid.grids.definitions import Latitude, Longitude, Positive, Table
 from surfgrid.grids.grid import Grid
 from surfgrid.grids.io.namelists import namelist_group, namelist_text
