@@ -1,5 +1,6 @@
 """Frames to and from coordinate reference systems and their CF attributes."""
 
+import functools
 import math
 import re
 import warnings
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyproj
 
+from surfgrid.georef.errors import GeoreferenceError
 from surfgrid.georef.frames import (
     EARTH_RADIUS,
     GEOGRAPHIC,
@@ -30,7 +32,7 @@ def grid_mapping_attrs(frame: Frame) -> Attrs:
     if isinstance(frame, Projected):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # what CF has no name for is still in crs_wkt
-            return _completed(pyproj.CRS(frame.crs).to_cf())
+            return _completed(pyproj.CRS(frame.crs))
     if not frame.rotation:
         return pyproj.CRS("EPSG:4326").to_cf()
     lat, lon, turn = to_cf_pole(frame)
@@ -48,13 +50,20 @@ def grid_mapping_attrs(frame: Frame) -> Attrs:
     }
 
 
-def _completed(attrs: Attrs) -> Attrs:
-    """With what CF requires and pyproj leaves implied."""
+def _completed(crs: pyproj.CRS) -> Attrs:
+    """The attributes that pyproj gives, with what CF requires and pyproj leaves out."""
+    attrs = crs.to_cf()
+    if "Lambert Conic Conformal (1SP variant B)" in attrs["crs_wkt"]:  # unknown to pyproj
+        terms = crs.to_dict()
+        secant = pyproj.CRS(terms | {"lat_2": terms["lat_1"], "k_0": 1})
+        attrs = secant.to_cf() | attrs | {"standard_parallel": terms["lat_1"]}
     name, parallel = attrs.get("grid_mapping_name"), attrs.get("standard_parallel")
     if name == "polar_stereographic" and parallel is not None:
         attrs.setdefault("latitude_of_projection_origin", math.copysign(90, parallel))
     elif name == "lambert_conformal_conic":
         attrs.setdefault("latitude_of_projection_origin", parallel)
+        if (scale := crs.to_dict().get("k_0", 1)) != 1:
+            attrs["scale_factor_at_projection_origin"] = scale  # CF has none; this is GDAL's
     elif name == "mercator" and "scale_factor_at_projection_origin" in attrs:
         attrs.pop("standard_parallel", None)  # CF takes one or the other
     return attrs
@@ -76,30 +85,34 @@ def axis_attrs(frame: Frame) -> tuple[Attrs, Attrs]:
     return x, y
 
 
-def frame_of_crs(description: str) -> Frame:
-    """The frame of anything that PROJ reads. A ValueError says why there is none."""
+@functools.lru_cache(maxsize=64)
+def frame_of(description: str) -> Frame:
+    """The frame of anything that PROJ reads. Datum shifts of lon/lat data are ignored."""
     if code := re.fullmatch(r"(\d+)(\.0)?", description):
         description = f"EPSG:{code[1]}"
     try:
         crs = pyproj.CRS(description)
         flat = crs.to_2d() if crs.is_compound else crs
         if crs.is_projected:
-            pyproj.Transformer.from_crs(crs, "EPSG:4326")
-            return Projected(flat.to_wkt() if crs.is_compound else description)
+            frame = Projected(flat.to_wkt() if crs.is_compound else description)
+            frame.to_lonlat(np.zeros(1), np.zeros(1))  # PROJ names more than it can compute
+            return frame
         if crs.is_geographic:
             return _spherical_frame(flat.source_crs or flat if flat.is_bound else flat)
     except pyproj.exceptions.ProjError:
-        raise ValueError(
-            f"PROJ cannot use the CRS {description!r:.80}. "
+        raise GeoreferenceError(
+            f"{description!r:.80} is no coordinate system: PROJ cannot use it. "
             "Give a code such as 'EPSG:3035', a PROJ string or WKT."
         ) from None
-    raise ValueError(f"the CRS is a {crs.type_name}. Give a projected or a geographic one.")
+    raise GeoreferenceError(f"the CRS is a {crs.type_name}. Give a projected or a geographic one.")
 
 
 def _spherical_frame(crs: pyproj.CRS) -> Spherical:
     meridian = crs.prime_meridian.longitude if crs.prime_meridian else 0
     if meridian or not np.isclose(crs.axis_info[0].unit_conversion_factor, np.pi / 180):
-        raise ValueError(f"the CRS '{crs.name}' is not in degrees from Greenwich. Use one that is.")
+        raise GeoreferenceError(
+            f"the CRS '{crs.name}' is not in degrees from Greenwich. Use one that is."
+        )
     if not crs.is_derived:
         return GEOGRAPHIC
     # PROJ spells a rotated pole in three ways. Three points give the matrix for all of them.

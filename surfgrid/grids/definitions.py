@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from surfgrid.errors import RecipeError
 from surfgrid.georef.axis import Axis
-from surfgrid.georef.crs import frame_of_crs
+from surfgrid.georef.crs import frame_of
 from surfgrid.georef.frames import GEOGRAPHIC, Frame, Spherical
 from surfgrid.georef.gaussian import MAX_TRUNCATION, gaussian_axis, gaussian_columns
 from surfgrid.georef.lattice import Lattice
@@ -95,7 +95,7 @@ class ProjectedBox(LatLon):
     ]  # also a bare EPSG code or a pyproj.CRS
 
     def frame(self) -> Frame:
-        return frame_of_crs(self.crs)
+        return frame_of(self.crs)
 
 
 class Rotated(Definition):

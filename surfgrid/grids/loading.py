@@ -104,9 +104,22 @@ def _from_file(choice: _File, base: Path | None, where: str, recipes: tuple[Path
         from surfgrid.grids.io.formats import read_grid_file
 
         return read_grid_file(path, options)
+    if location.is_local and _is_other_zarr(path) and options.keys() <= {"variable"}:
+        from surfgrid.grids.io.netcdf import read_zarr_grid
+
+        return read_zarr_grid(path, choice.variable)
     if options:
         raise RecipeError(f"{where}: '{min(options)}' does not apply to {location}. Remove it.")
     return _from_store(location) if is_store else _from_recipe(path, recipes)
+
+
+def _is_other_zarr(path: Path) -> bool:
+    """Whether it is a Zarr group, but no result."""
+    try:
+        metadata = json.loads((path / "zarr.json").read_bytes())
+        return metadata["node_type"] == "group" and "grid" not in metadata.get("attributes", {})
+    except (OSError, ValueError, LookupError, TypeError):
+        return os.path.isfile(path / ".zgroup")  # noqa: PTH113 (never raises)
 
 
 def _from_recipe(path: Path, recipes: tuple[Path, ...]) -> Grid:

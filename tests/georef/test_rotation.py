@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from surfgrid.georef.crs import axis_attrs, frame_of_crs, grid_mapping_attrs
+from surfgrid.georef.crs import axis_attrs, frame_of, grid_mapping_attrs
 from surfgrid.georef.frames import GEOGRAPHIC, Projected
 from surfgrid.georef.rotation import decode_angles, encode_angles, from_cf_pole, to_cf_pole
 from surfgrid.grids.io.librmn import librmn
@@ -77,7 +77,7 @@ def test_proj_finds_the_same_centres_from_the_cf_attributes(spec):
         wkt = attrs.pop("crs_wkt")
         assert metres_apart(ours, by_proj(wkt, *POINTS)) < 0.01
         assert metres_apart(ours, by_proj(pyproj.CRS.from_cf(attrs), *POINTS)) < 0.01
-        assert metres_apart(ours, frame_of_crs(wkt).to_lonlat(*POINTS)) < 0.01
+        assert metres_apart(ours, frame_of(wkt).to_lonlat(*POINTS)) < 0.01
 
 
 @pytest.mark.parametrize(

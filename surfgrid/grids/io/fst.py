@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from surfgrid.arrays import Floats
+from surfgrid.arrays import Array, Floats
 from surfgrid.errors import suggestion
-from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.georef.frames import GEOGRAPHIC, Frame
 from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.placement import from_centres
 from surfgrid.georef.rotation import decode_angles, from_gem_angles
-from surfgrid.georef.spacing import reading, spherical_lattice
+from surfgrid.georef.spacing import Rounding
 from surfgrid.grids.grid import Grid
+from surfgrid.grids.io.errors import reading
 from surfgrid.grids.io.librmn import standard_file
 from surfgrid.grids.limits import checked_grid
 
@@ -78,10 +80,10 @@ def _panels(rmn: Any, descriptors: dict[str, Record]) -> tuple[Lattice, ...]:
     reference, codes = descriptors[_X]["grtyp"], _keys(descriptors[_X], "ig", 4)
     x, y = values(_X), values(_Y)
     if reference == "E":
-        return (spherical_lattice(from_gem_angles(decode_angles(codes)), x, y, (_X, _Y)),)
+        return (_lattice(from_gem_angles(decode_angles(codes)), x, y),)
     if reference == "L":
         south, west, dlat, dlon = rmn.cigaxg("L", *codes)
-        return (spherical_lattice(GEOGRAPHIC, west + dlon * x, south + dlat * y, (_X, _Y)),)
+        return (_lattice(GEOGRAPHIC, west + dlon * x, south + dlat * y),)
     raise ValueError(
         f"its Z grid rests on a grid of type {reference}; only E and L are supported. "
         'Describe it with type = "projected".'
@@ -97,7 +99,7 @@ def _yinyang(numbers: Floats) -> tuple[Lattice, ...]:
     ):
         raise ValueError(f"the record {_YINYANG} is not two equal panels. Check the file.")
     return tuple(
-        spherical_lattice(
+        _lattice(
             from_gem_angles(half[6:_PANEL_HEADER].tolist()),
             half[_PANEL_HEADER : _PANEL_HEADER + int(half[0])],
             half[_PANEL_HEADER + int(half[0]) :],
@@ -105,3 +107,7 @@ def _yinyang(numbers: Floats) -> tuple[Lattice, ...]:
         )
         for half in halves
     )
+
+
+def _lattice(frame: Frame, x: Array, y: Array, names: tuple[str, str] = (_X, _Y)) -> Lattice:
+    return from_centres(frame, x, y, names, Rounding.CELLS).lattice

@@ -10,9 +10,9 @@ from surfgrid.georef.axis import Axis
 from surfgrid.georef.gaussian import MAX_TRUNCATION, gaussian_axis
 from surfgrid.georef.lattice import Lattice
 from surfgrid.georef.rotation import Angles, from_gem_angles
-from surfgrid.georef.spacing import reading
 from surfgrid.grids.definitions import Latitude, Longitude, Rotated, Table, YinYang
 from surfgrid.grids.grid import Grid
+from surfgrid.grids.io.errors import reading
 from surfgrid.grids.io.namelists import assignments, namelist_group, namelist_text
 from surfgrid.grids.limits import MAX_SIDE, checked_grid
 from surfgrid.validation import validated

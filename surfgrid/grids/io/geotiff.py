@@ -5,11 +5,11 @@ from pathlib import Path
 
 from surfgrid.errors import InputError
 from surfgrid.georef.axis import Axis
-from surfgrid.georef.crs import frame_of_crs
-from surfgrid.georef.frames import Spherical
-from surfgrid.georef.lattice import Lattice
-from surfgrid.georef.spacing import once_round, reading
+from surfgrid.georef.crs import frame_of
+from surfgrid.georef.placement import from_steps
+from surfgrid.georef.spacing import Rounding
 from surfgrid.grids.grid import Grid
+from surfgrid.grids.io.errors import reading
 from surfgrid.grids.limits import checked_grid
 
 
@@ -32,11 +32,6 @@ def read_geotiff_grid(path: Path) -> Grid:
         a, b, _, d, e, _ = map(abs, transform[:6])
         if b * rows >= 1e-3 * a or d * columns >= 1e-3 * e:
             raise ValueError("its rows are tilted against its CRS. Straighten it with gdalwarp.")
-        frame = frame_of_crs(crs.to_wkt(version="WKT2_2019"))
-        x, y = _axis(transform.c, transform.a, columns), _axis(transform.f, transform.e, rows)
-        x = once_round(x) if isinstance(frame, Spherical) else x
-        return checked_grid(path.name, Lattice(frame, x, y))
-
-
-def _axis(first_edge: float, step: float, size: int) -> Axis:
-    return Axis(min(first_edge, first_edge + step * size), abs(step), size)
+        frame = frame_of(crs.to_wkt(version="WKT2_2019"))
+        x, y = Axis(transform.c, transform.a, columns), Axis(transform.f, transform.e, rows)
+        return checked_grid(path.name, from_steps(frame, x, y, Rounding.CELLS).lattice)

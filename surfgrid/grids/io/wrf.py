@@ -6,15 +6,17 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from surfgrid.arrays import Floats
+from surfgrid.arrays import Floats, Integers
 from surfgrid.georef.axis import Axis
-from surfgrid.georef.crs import frame_of_crs
+from surfgrid.georef.crs import frame_of
 from surfgrid.georef.frames import GEOGRAPHIC, Frame, Projected, Spherical
 from surfgrid.georef.lattice import Lattice
+from surfgrid.georef.positions import misplacement
 from surfgrid.georef.rotation import from_cf_pole
-from surfgrid.georef.spacing import misplacement, once_round, reading, sample_indices
+from surfgrid.georef.spacing import once_round
 from surfgrid.grids.definitions import Latitude, Longitude, Positive, Table
 from surfgrid.grids.grid import Grid
+from surfgrid.grids.io.errors import reading
 from surfgrid.grids.io.namelists import namelist_group, namelist_text
 from surfgrid.grids.io.netcdf import open_netcdf, values_of
 from surfgrid.grids.limits import MAX_SIDE, check_size, checked_grid
@@ -68,7 +70,7 @@ class _Projection(Table):
             second = second if abs(first - second) > 0.1 else first
             terms = f"lcc +lat_1={first} +lat_2={second} +lat_0={first} "
             terms += f"+lon_0={self.given('stand_lon')}"
-        return frame_of_crs(f"+proj={terms} +R={WRF_RADIUS} +units=m")
+        return frame_of(f"+proj={terms} +R={WRF_RADIUS} +units=m")
 
 
 class _Geogrid(_Projection):
@@ -159,7 +161,7 @@ def read_geo_em(path: Path) -> Grid:
         frame, dx, dy = projection.frame(), projection.given("dx"), projection.given("dy")
         if isinstance(frame, Spherical):
             dx, dy = (float(f"{np.degrees(step / WRF_RADIUS):.7g}") for step in (dx, dy))
-        i, j = sample_indices(columns), sample_indices(rows)
+        i, j = _sample_indices(columns), _sample_indices(rows)
         # The attributes give a nest's centre too coarsely, and wrongly once a file is cropped.
         x, y = frame.from_lonlat(lon, lat)
         wests = x - dx * i
@@ -167,7 +169,7 @@ def read_geo_em(path: Path) -> Grid:
             wests = np.unwrap(wests.ravel(), period=360)
         west, south = float(np.median(wests)), float(np.median(y - dy * j[:, None]))
         lattice = Lattice(frame, Axis.centred(west, dx, columns), Axis.centred(south, dy, rows))
-        apart = misplacement(frame, west + dx * i, south + dy * j, lon, lat)
+        apart = misplacement(frame, west + dx * i, south + dy * j, lon, lat).max()
         if not apart <= 100 + 0.005 * lattice.spacing:
             raise ValueError(
                 f"its latitudes and longitudes lie up to {apart / 1000:.3g} km from the grid that "
@@ -192,6 +194,11 @@ def _projection(attrs: dict[str, Any], path: Path) -> _Projection:
     return validated(_Projection, keys, str(path))
 
 
+def _sample_indices(size: int) -> Integers:
+    """Enough rows or columns to verify a grid's positions, the first and last among them."""
+    return np.unique(np.linspace(0, size - 1, min(size, 40)).round().astype(int))
+
+
 def _positions(variables: dict[str, Any]) -> tuple[Floats, Floats, tuple[int, int]]:
     """A sample of the mass points' longitudes and latitudes, and the shape of them all."""
     for names in (("XLONG_M", "XLAT_M"), ("XLONG", "XLAT")):
@@ -200,9 +207,9 @@ def _positions(variables: dict[str, Any]) -> tuple[Floats, Floats, tuple[int, in
             check_size(rows, columns)
             if not (all(leading) and rows and columns):
                 break
-            index = (*[0] * len(leading), sample_indices(rows), slice(None))
+            index = (*[0] * len(leading), _sample_indices(rows), slice(None))
             lon, lat = (
-                values_of(variables[name], index)[:, sample_indices(columns)].astype(np.float64)
+                values_of(variables[name], index)[:, _sample_indices(columns)].astype(np.float64)
                 for name in names
             )
             if np.isfinite(lon + lat).all():

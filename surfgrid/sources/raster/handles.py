@@ -30,7 +30,7 @@ def borrow(file: File, request: Request) -> Iterator[Layer]:
                 if opened.closed:  # another thread evicted it in between
                     continue
                 if request not in layers:
-                    layers[request] = Layer(opened.container, request)
+                    layers[request] = Layer(opened.container, request, verify=False)
                 yield layers[request]
                 return
 

@@ -8,16 +8,13 @@ import numpy as np
 
 from surfgrid.arrays import Array, Mask
 from surfgrid.errors import InputError, suggestion
+from surfgrid.georef.errors import MissingCrsError
 from surfgrid.georef.lattice import Window
+from surfgrid.georef.placement import Georeference
+from surfgrid.georef.variable import Key
 from surfgrid.sources.raster.dimensions import Dimension, dimension_of
 from surfgrid.sources.raster.packing import Encoding, Packing
-from surfgrid.sources.raster.readers.container import (
-    Container,
-    Georeference,
-    Key,
-    MissingCrsError,
-    Variable,
-)
+from surfgrid.sources.raster.readers.container import Container, Variable
 from surfgrid.sources.request import Quality, Request
 
 _LISTED_MAPS = 8
@@ -26,11 +23,15 @@ _LISTED_MAPS = 8
 class Layer:
     """One or more variables on one lattice. A plane is an index into the dimensions left over."""
 
-    def __init__(self, container: Container, request: Request) -> None:
+    def __init__(self, container: Container, request: Request, verify: bool = True) -> None:
         self._request = request
         self.variables, self._bands = _choose(container, request)
         first = self.variables[0]
-        self._y, self._x, self.placement = _georeference(container, first, request)
+        where = _georeference(container, first, request)
+        self._y, self._x, self.placement = where.y_dim, where.x_dim, where.placement
+        self.is_corrected = where.is_corrected
+        if verify:
+            where.verify()
         self.packings = [Packing.of(v, request.nodata, request.valid_range) for v in self.variables]
         self.quality = _quality_layer(container, first, request.quality)
         others = {

@@ -15,7 +15,8 @@ def pixel_facts(entries: Sequence[Entry], raster: Mosaic) -> dict[str, Any]:
     """What decides the packed values.
 
     The frame follows from the files and `crs`, and is left out because PROJ's releases differ in
-    how they spell it.
+    how they spell it. Release 0.1.0 took pyproj's reading of a grid mapping, so a file that this
+    misplaces is marked: what was made of it then must not pass for right.
     """
     request, lattice = raster.request, raster.lattice
     packings = dict.fromkeys(entry.packings for entry in entries)
@@ -27,6 +28,7 @@ def pixel_facts(entries: Sequence[Entry], raster: Mosaic) -> dict[str, Any]:
         "variables": request.variables or unless(entries[0].names, ("bands",)),
         "select": dict(request.select) or None,
         "crs": request.crs or request.usual_crs,
+        "corrected_mapping": any(entry.is_corrected for entry in entries) or None,
         "quality": tuple(request.quality) if request.quality and has_quality else None,
         "zero_codes": request.zero_codes or None,
         "packings": [[_packing_facts(packing) for packing in own] for own in packings],

@@ -37,6 +37,7 @@ class Entry:
     names: tuple[str, ...]
     attrs: dict[str, Any]
     parts: tuple[File, ...]
+    is_corrected: bool
 
 
 def survey(files: Sequence[File], request: Request, tiling: str = "") -> list[Entry]:
@@ -80,6 +81,7 @@ def describe(file: File, request: Request) -> Entry:
             tuple(variable.name for variable in layer.variables),
             dict(layer.variables[0].attrs),
             tuple(local_file(name) for name in parts if not name.endswith(".aux.xml")),
+            layer.is_corrected,
         )
 
 

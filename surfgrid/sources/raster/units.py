@@ -3,6 +3,7 @@
 import re
 
 from surfgrid.errors import InputError
+from surfgrid.georef.units import udunits_factor
 
 _FRACTIONS = ("1", "fraction", "fractional", "kg/kg", "g/g", "m3/m3", "m2/m2", "0-1")
 _PER_CENT = ("%", "percent", "percentage", "pct", "g/100g", "%weight", "%wt")
@@ -34,7 +35,8 @@ def conversion(units: str, target: str) -> float | None:
     for family in _FAMILIES:
         if have in family and want in family:
             return family[have] / family[want]
-    return None
+    # UDUNITS is not asked about ratios: it takes "count" for a fraction, and "g/100g" for kg².
+    return None if want in _FAMILIES[0] else udunits_factor(units, target)
 
 
 def stated_conversion(units: str, target: str) -> float:

@@ -10,14 +10,14 @@ import numpy as np
 
 from surfgrid.arrays import Array, Floats
 from surfgrid.errors import InputError, suggestion
+from surfgrid.georef.crs import frame_of
+from surfgrid.georef.errors import MissingCrsError
 from surfgrid.georef.frames import Frame, Spherical
-from surfgrid.georef.placement import frame_of
 from surfgrid.sources.files.fingerprints import file_facts, fingerprint, unless
 from surfgrid.sources.files.paths import label_of
 from surfgrid.sources.legends.legend import LandClasses, Legend, required_legend
 from surfgrid.sources.opening import naming_input
 from surfgrid.sources.presets import preset_keys
-from surfgrid.sources.raster.readers.container import MissingCrsError
 from surfgrid.sources.raster.readers.formats import naming
 from surfgrid.sources.source import LAND_COVER, Attribute, FeatureType, Input
 from surfgrid.sources.spec import SourceSpec

@@ -82,6 +82,11 @@ def test_keys_replace_the_files_scale(tmp_path):
     [
         (ELEVATION, 1000, "feet", {}, 304.8),
         (ELEVATION, 1000, "m", {"units": "ft"}, 304.8),
+        (ELEVATION, 1000, "yards", {}, 914.4),
+        (ELEVATION, 30, "m", {"units": "10 m"}, 300),
+        (SAND, 43, "g/100g", {}, 43),
+        (SAND, 43, "count", {}, 43),
+        (Input("drainage_density", "", "m-1"), 2, "mile-1", {}, 2 / 1609.344),
         (ELEVATION, 9806.65, "m**2 s**-2", {}, 1000),
         (ALBEDO, 25, "percent", {}, 0.25),
         (SAND, 430, "g kg-1", {}, 43),
@@ -106,8 +111,8 @@ def test_ambiguous_soil_units_are_refused(tmp_path, stored):
 
 
 def test_unknown_units_key(tmp_path):
-    with pytest.raises(InputError, match=r"'furlong'.*ft"):
-        row(tmp_path, [1, 2], "i2", keys={"units": "furlong"})
+    with pytest.raises(InputError, match=r"'cubit'.*ft"):
+        row(tmp_path, [1, 2], "i2", keys={"units": "cubit"})
 
 
 def test_classes_stored_as_floats(tmp_path):

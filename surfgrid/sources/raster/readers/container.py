@@ -3,37 +3,22 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from surfgrid.arrays import Array
-from surfgrid.errors import InputError
-from surfgrid.georef.placement import Placement
+from surfgrid.georef.placement import Georeference
+from surfgrid.georef.variable import CfVariable, Key
 
-Key = tuple[int | slice, ...]
 _SLAB_BYTES = 96 * 2**20
 
 
-class MissingCrsError(InputError):
-    def __init__(self, message: str = "") -> None:
-        super().__init__(
-            message or "it names no coordinate system. Set `crs`, such as 'EPSG:4326' for lon/lat."
-        )
-
-
 @dataclass(frozen=True, eq=False)
-class Variable:
-    """An array as stored, with CF's names for its attributes. `get` may return a masked array."""
+class Variable(CfVariable):
+    """A variable whose pixels can be read."""
 
-    name: str
-    dims: tuple[str, ...]
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    attrs: Mapping[str, Any]
-    get: Callable[[Key], Array]
     chunks: tuple[int, ...] | None = None
     has_mask: bool = False
 
@@ -59,23 +44,6 @@ class Variable:
         )
         return slab(self, spans)[inside].copy()
 
-    def values(self) -> Array:
-        return np.asarray(self.get((slice(None),) * len(self.dims)))
-
-    def text(self, attribute: str) -> str:
-        return str(self.attrs.get(attribute, "")).strip()
-
-    def numbers(self, attribute: str) -> tuple[float, ...]:
-        """An attribute's numbers, even if they were stored as text."""
-        value = self.attrs.get(attribute, ())
-        if isinstance(value, str):
-            value = value.strip("{}[] ").replace(",", " ").split()
-            try:
-                return tuple(float(word) for word in value)
-            except ValueError:
-                return ()
-        return tuple(item for item in np.ravel(value).tolist() if isinstance(item, int | float))
-
 
 @functools.lru_cache(maxsize=2)  # the values, and their quality flags
 def slab(variable: Variable, spans: tuple[tuple[int, int], ...]) -> Array:
@@ -86,12 +54,6 @@ def labels(dim: str, values: Any) -> Variable:
     """A coordinate that is already in memory."""
     array = np.asarray(values)
     return Variable(dim, (dim,), array.shape, array.dtype, {}, array.__getitem__)
-
-
-class Georeference(NamedTuple):
-    y_dim: str
-    x_dim: str
-    placement: Placement
 
 
 class Container(ABC):

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Array
+from surfgrid.georef.variable import Key
 from surfgrid.sources.raster.readers.cf import CfContainer
-from surfgrid.sources.raster.readers.container import Key, Variable
+from surfgrid.sources.raster.readers.container import Variable
 
 VALUES = "the DataArray"
 

@@ -14,17 +14,13 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
 from surfgrid.georef.axis import Axis
+from surfgrid.georef.crs import frame_of
+from surfgrid.georef.errors import MissingCrsError
 from surfgrid.georef.lattice import Window
-from surfgrid.georef.placement import frame_of, from_steps
+from surfgrid.georef.placement import Georeference, from_steps
+from surfgrid.georef.variable import Key
 from surfgrid.sources.files.paths import File, truncated
-from surfgrid.sources.raster.readers.container import (
-    Container,
-    Georeference,
-    Key,
-    MissingCrsError,
-    Variable,
-    labels,
-)
+from surfgrid.sources.raster.readers.container import Container, Variable, labels
 from surfgrid.sources.raster.readers.gdal_opener import Opener
 from surfgrid.sources.raster.readers.tiff_tiles import TileReader, has_large_tiles
 

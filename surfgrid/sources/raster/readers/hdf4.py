@@ -9,10 +9,12 @@ import numpy as np
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError, import_extra
 from surfgrid.georef.axis import Axis
+from surfgrid.georef.crs import frame_of
 from surfgrid.georef.frames import GEOGRAPHIC, Frame
-from surfgrid.georef.placement import frame_of, from_steps
+from surfgrid.georef.placement import Georeference, from_steps
+from surfgrid.georef.variable import Key
 from surfgrid.sources.files.paths import File
-from surfgrid.sources.raster.readers.container import Container, Georeference, Key, Variable
+from surfgrid.sources.raster.readers.container import Container, Variable
 from surfgrid.sources.raster.readers.lengths import check_length
 
 _TYPES = {

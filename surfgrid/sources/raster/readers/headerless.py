@@ -9,9 +9,10 @@ from surfgrid.arrays import Array
 from surfgrid.errors import InputError
 from surfgrid.georef.axis import Axis
 from surfgrid.georef.frames import GEOGRAPHIC
-from surfgrid.georef.placement import from_steps
+from surfgrid.georef.placement import Georeference, from_steps
+from surfgrid.georef.variable import Key
 from surfgrid.sources.files.paths import File
-from surfgrid.sources.raster.readers.container import Container, Georeference, Key, Variable
+from surfgrid.sources.raster.readers.container import Container, Variable
 
 GLCC_SHAPE = (21600, 43200)
 _HGT_SIZES = (2 * 1201 * 1201, 2 * 3601 * 3601, 2 * 3601 * 1801)

@@ -8,11 +8,11 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from surfgrid.georef.placement import Placement
+from surfgrid.georef.placement import Georeference, Placement
 from surfgrid.grids.lattice_panel import as_lattice
 from surfgrid.sources.files.paths import File, truncated
 from surfgrid.sources.raster.readers.cf import CfContainer
-from surfgrid.sources.raster.readers.container import Georeference, Variable
+from surfgrid.sources.raster.readers.container import Variable
 
 _CHUNK_CACHE_BYTES = 4 * 2**20
 

@@ -13,12 +13,13 @@ from surfgrid.errors import InputError
 from surfgrid.georef.axis import Axis
 from surfgrid.georef.frames import GEOGRAPHIC
 from surfgrid.georef.lattice import Lattice
-from surfgrid.georef.placement import Placement
+from surfgrid.georef.placement import Georeference, Placement
+from surfgrid.georef.variable import Key
 from surfgrid.grids.io.fst import read_fst_grid
 from surfgrid.grids.io.librmn import TEB_ETIKET, librmn, standard_file
 from surfgrid.grids.lattice_panel import as_lattice
 from surfgrid.sources.files.paths import File
-from surfgrid.sources.raster.readers.container import Container, Georeference, Key, Variable, labels
+from surfgrid.sources.raster.readers.container import Container, Variable, labels
 
 _DESCRIPTORS = (">>", "^^", "^>", "!!")
 _EPOCH = datetime.datetime(1980, 1, 1)

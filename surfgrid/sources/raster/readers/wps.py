@@ -11,11 +11,13 @@ import numpy as np
 from surfgrid.arrays import Array
 from surfgrid.errors import InputError
 from surfgrid.georef.axis import Axis
+from surfgrid.georef.crs import frame_of
 from surfgrid.georef.frames import GEOGRAPHIC, Frame
 from surfgrid.georef.lattice import Window
-from surfgrid.georef.placement import frame_of, from_steps
+from surfgrid.georef.placement import Georeference, from_steps
+from surfgrid.georef.variable import Key
 from surfgrid.sources.files.paths import File
-from surfgrid.sources.raster.readers.container import Container, Georeference, Key, Variable
+from surfgrid.sources.raster.readers.container import Container, Variable
 from surfgrid.text import read_text
 
 # From geogrid's module_map_utils, which also takes the Earth for a sphere of 6370 km.
@@ -200,7 +202,7 @@ class WpsFolder(Container):
                 step, centre = _unrounded(step, centre)
             first = centre + (span.start + 1 - self._number(f"known_{name}", 1)) * step
             axes.append(Axis.centred(first, step, span.stop - span.start))
-        return Georeference("y", "x", from_steps(frame, *axes))
+        return Georeference("y", "x", from_steps(frame, axes[0], axes[1]))
 
 
 def _unrounded(step: float, centre: float) -> tuple[float, float]:

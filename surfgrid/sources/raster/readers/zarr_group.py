@@ -8,9 +8,10 @@ import numpy as np
 import zarr
 
 from surfgrid.arrays import Array
+from surfgrid.georef.variable import Key
 from surfgrid.sources.files.paths import File
 from surfgrid.sources.raster.readers.cf import CfContainer
-from surfgrid.sources.raster.readers.container import Key, Variable
+from surfgrid.sources.raster.readers.container import Variable
 
 
 class ZarrGroup(CfContainer):

@@ -1,0 +1,84 @@
+"""Any file that surfgrid writes, regridded onto itself, is unchanged."""
+
+import netCDF4
+import numpy as np
+import pyproj
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import surfgrid
+from surfgrid.products.export.formats import export_result
+from surfgrid.products.export.single_field import save_field
+from tests import synthetic
+from tests.grids.positions import metres_apart
+
+# Each with a longitude and latitude that lie on its map.
+PROJECTIONS = {
+    "secant": ("+proj=lcc +lat_1=30 +lat_2=60 +lat_0=40 +lon_0=-97 +R=6371229", -90, 45),
+    "tangent": ("+proj=lcc +lat_1=47 +lat_0=45 +lon_0=10 +ellps=GRS80", 12, 44),
+    "scaled": ("+proj=lcc +lat_1=46 +lat_0=46 +k_0=0.999 +x_0=600000 +ellps=GRS80", 2, 47),
+    "kilometres": ("+proj=lcc +lat_1=40 +lat_2=50 +x_0=400000 +R=6371229 +units=km", 1, 45),
+    "polar": ("EPSG:3413", 0, 90),
+    "mercator": ("+proj=merc +lat_ts=20 +lon_0=170 +R=6370000", 180, -20),
+    "equal area": ("EPSG:3035", 10, 52),
+    "feet": ("EPSG:2263", -74, 40.7),
+}
+KINDS = ("latlon", "gaussian", "rotated", *PROJECTIONS)
+
+
+@st.composite
+def grids(draw, kind):
+    columns, rows = draw(st.integers(2, 9)), draw(st.integers(2, 9))
+    if kind == "gaussian":
+        return {"type": "gaussian", "truncation": draw(st.integers(2, 21))}
+    step = draw(st.sampled_from([1 / 120, 0.0225, 0.11, 1 / 3, 2.5]))
+    if kind == "rotated":
+        lat, lon = draw(st.integers(-80, 80)), draw(st.integers(0, 300))
+        rotation = [lat, lon, draw(st.integers(-80, 80)), lon + 40]
+        return {"type": "rotated", "rotation": rotation, "ni": columns, "nj": rows, "dx": step}
+    if kind == "latlon":
+        west, south = draw(st.integers(-1800, 3300)) / 10, draw(st.integers(-900, 670)) / 10
+        return synthetic.latlon(west, south, west + columns * step, south + rows * step, step)
+    crs, lon, lat = PROJECTIONS[kind]
+    # An input's edges snap to tidy values within 0.002 of its unit, which in kilometres would show.
+    step = draw(st.sampled_from([1, 2.5, 12.37] if kind == "kilometres" else [1000, 2500, 12345.6]))
+    west, south = (round(v) - step * draw(st.integers(0, 9)) for v in pyproj.Proj(crs)(lon, lat))
+    box = synthetic.latlon(west, south, west + columns * step, south + rows * step, step)
+    return box | {"type": "projected", "crs": crs}
+
+
+def assert_unchanged(path, grid, values, **keys):
+    again = surfgrid.regrid(path, path, **keys)
+    assert metres_apart((again.lon, again.lat), (grid.lon, grid.lat)) < 0.01
+    assert_allclose(again.values, values, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=3)
+@given(data=st.data())
+def test_a_regridded_field(tmp_path_factory, kind, data):
+    grid, folder = surfgrid.load_grid(data.draw(grids(kind))), tmp_path_factory.mktemp("field")
+    field = surfgrid.regrid(synthetic.raster(np.ones((2, 4))), grid, "bilinear")
+    field.data = np.random.default_rng(0).random(grid.shape)
+    assert_allclose(surfgrid.regrid(field, grid), field, atol=1e-6)
+    for name in ("a.nc", "a.zarr", "a.tif")[: 2 if kind == "gaussian" else 3]:
+        save_field(field, grid, folder / name)
+        assert_unchanged(folder / name, grid, field.values)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=1)
+@given(data=st.data())
+def test_an_export(tmp_path_factory, kind, data):
+    table, folder = data.draw(grids(kind)), tmp_path_factory.mktemp("export")
+    cover = synthetic.write_tiff(folder / "cover.tif", np.full((18, 36), 14, "u1"))
+    recipe = synthetic.recipe(folder, table, cover) | {"fields": ["land_fraction"]}
+    surfgrid.run(recipe, workers=0)
+    export_result(recipe["output"], path := folder / "a.nc")
+    grid = surfgrid.load_grid(table)
+    values = np.random.default_rng(0).random(grid.shape).astype("f4")
+    with netCDF4.Dataset(path, "r+") as file:  # neighbours that differ show any shift
+        file["land_fraction"][:] = values
+    assert_unchanged(path, grid, values, variable="land_fraction")
