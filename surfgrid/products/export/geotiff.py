@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,15 @@ from surfgrid.errors import RecipeError
 from surfgrid.georef.crs import grid_mapping_attrs
 from surfgrid.georef.frames import GEOGRAPHIC, Projected
 from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.grids.grid import Grid
 from surfgrid.grids.lattice_panel import as_lattice
+from surfgrid.grids.panel import Panel
 from surfgrid.products.export.meridian import turned
 from surfgrid.products.export.provenance import provenance
 from surfgrid.products.export.selection import Plane, Selection
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _TILE_SIDE = 256
 _BLOCK = (4 * _TILE_SIDE, 8 * _TILE_SIDE)
@@ -48,12 +53,15 @@ def sidecars(path: Path) -> list[Path]:
     return [path.with_name(path.name + suffix) for suffix in (".aux.xml", ".ovr", ".msk")]
 
 
-def check_rows(path: Path, lattice: Lattice) -> None:
+def even_lattice(path: Path, panel: Panel) -> Lattice:
+    """The panel, unless a GeoTIFF cannot hold it."""
+    lattice = as_lattice(panel, "A GeoTIFF")
     if lattice.y.uneven_edges:
         raise RecipeError(
             f"{path.name}: a GeoTIFF has evenly spaced rows, and this grid's Gaussian latitudes "
             "are not. Write a .nc file instead."
         )
+    return lattice
 
 
 def write(selection: Selection, paths: Sequence[Path]) -> None:
@@ -66,9 +74,24 @@ def write(selection: Selection, paths: Sequence[Path]) -> None:
     selection.observer.stage("export", len(paths) * len(planes), 0)
     for panel, path in enumerate(paths):
         bands = [_band(selection, plane, panel) for plane in planes]
-        lattice = as_lattice(result.grid.panels[panel], "A GeoTIFF")
-        tags = provenance(selection, panel)
-        write_bands(path, lattice, bands, dtype, tags, selection.observer.advance)
+        cells, tags = result.grid.panels[panel], provenance(selection, panel)
+        _write_bands(path, cells, bands, dtype, tags, selection.observer.advance)
+
+
+def write_field(path: Path, field: "xr.DataArray", grid: Grid, tags: Mapping[str, str]) -> None:
+    """A field in memory, on a grid of one panel."""
+
+    def band(plane: "xr.DataArray") -> Band:
+        position = {str(dim): plane[dim].values for dim in field.dims[:-2]}
+        description, units = _description(str(field.name), position), field.attrs.get("units", "")
+        return Band(description, units, {}, lambda window: plane.values[tuple(window)])
+
+    bands = [band(field[index]) for index in np.ndindex(field.shape[:-2])]
+    _write_bands(path, grid.panels[0], bands, field.dtype, tags)
+
+
+def _description(name: str, position: Mapping[str, object]) -> str:
+    return " ".join([name, *(f"{dim}={label}" for dim, label in position.items())])
 
 
 def _check_flags_fit(path: Path, highest_mask: int) -> None:
@@ -79,9 +102,9 @@ def _check_flags_fit(path: Path, highest_mask: int) -> None:
         )
 
 
-def write_bands(
+def _write_bands(
     path: Path,
-    lattice: Lattice,
+    panel: Panel,
     bands: Sequence[Band],
     dtype: np.dtype[Any],
     tags: Mapping[str, str],
@@ -90,7 +113,7 @@ def write_bands(
     """Write a north-up GeoTIFF and read it back, since GDAL may lose a write without a word."""
     import rasterio
 
-    check_rows(path, lattice)
+    lattice = even_lattice(path, panel)
     crs, west = _georeference(lattice)
     profile = {
         "driver": "GTiff",
@@ -135,8 +158,8 @@ def _band(selection: Selection, plane: Plane, panel: int) -> Band:
     tags = {key: attrs[key] for key in ("long_name", "flag_meanings") if key in attrs} | position
     if moment := selection.moment(plane):
         tags["time"] = moment.isoformat()
-    words = [plane.field.name, *(f"{dim}={label}" for dim, label in position.items())]
-    return Band(" ".join(words), plane.field.units, tags, partial(selection.read, plane, panel))
+    description = _description(plane.field.name, position)
+    return Band(description, plane.field.units, tags, partial(selection.read, plane, panel))
 
 
 def _blocks(lattice: Lattice) -> Iterator[tuple[Window, tuple[tuple[int, int], ...]]]:

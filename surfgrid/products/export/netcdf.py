@@ -1,35 +1,67 @@
-"""CF netCDF, a file for each panel."""
+"""CF netCDF, a file for each panel of a result, and one for a regridded field."""
 
+import contextlib
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from surfgrid.arrays import Array, Floats
-from surfgrid.georef.crs import axis_attrs, grid_mapping_attrs
+from surfgrid.georef.crs import grid_mapping_attrs
 from surfgrid.georef.frames import GEOGRAPHIC
+from surfgrid.grids.grid import Grid
 from surfgrid.grids.lattice_panel import as_lattice
 from surfgrid.products.export.provenance import provenance
 from surfgrid.products.export.selection import NOMINAL_YEAR, Selection
 from surfgrid.schemes.fields import Field
 from surfgrid.store.layout import TRUE_COORDINATES
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _AREA = "cell_area"
 _SMALLEST_CHUNK_SIDE = 256
 
 
 def write(selection: Selection, paths: Sequence[Path]) -> None:
-    import netCDF4
-
     selection.observer.stage("export", len(paths) * len(selection.fields), 0)
     for panel, path in enumerate(paths):
-        try:
-            with netCDF4.Dataset(path, "w") as dataset:
-                _PanelFile(dataset, selection, panel).write()
-        except RuntimeError as error:  # how netCDF4 reports a failed write
-            raise OSError(str(error)) from error
+        with _creating(path, provenance(selection, panel)) as dataset:
+            _PanelFile(dataset, selection, panel).write()
+
+
+def write_field(path: Path, field: "xr.DataArray", grid: Grid, tags: Mapping[str, str]) -> None:
+    """A field in memory, with all its panels and nothing but its own coordinates."""
+    import xarray as xr
+
+    tile = grid.along_dims(1, *grid.panels[0].tile_shape(_SMALLEST_CHUNK_SIDE))
+    sides = dict(zip(grid.dims, tile, strict=True))
+    beside = " ".join(str(name) for name in field.coords if name not in field.dims)
+    with _creating(path, tags) as dataset:
+        for dim, size in field.sizes.items():
+            dataset.createDimension(dim, size)
+        for name, coordinate in field.coords.variables.items():
+            coded = xr.coders.CFDatetimeCoder().encode(coordinate)
+            _write_whole(dataset, str(name), coded.dims, coded.values, coded.attrs)
+        attrs = field.attrs | {"coordinates": beside}
+        variable = _create(dataset, str(field.name), field.dims, field.dtype, attrs, sides, True)
+        variable[...] = field.values
+
+
+@contextlib.contextmanager
+def _creating(path: Path, tags: Mapping[str, str]) -> Iterator[Any]:
+    import netCDF4
+
+    try:
+        with netCDF4.Dataset(path, "w") as dataset:
+            dataset.setncatts({"Conventions": "CF-1.11", **tags})
+            yield dataset
+    except RuntimeError as error:  # how netCDF4 reports a failed write
+        raise OSError(str(error)) from error
 
 
 class _PanelFile:
@@ -50,13 +82,15 @@ class _PanelFile:
             min(side * -(-_SMALLEST_CHUNK_SIDE // side), size)
             for side, size in zip(tile, lattice.shape, strict=True)
         )
-        self.chunk = height, width
+        sides = dict(zip(self.dims, (height, width), strict=True)) | {"vertices": 4}
+        self._create = partial(_create, dataset, sides=sides)
+        self._write_whole = partial(_write_whole, dataset)
         self.windows = [
-            extent.intersection(lattice.whole) for _, extent in lattice.whole.blocks(self.chunk)
+            extent.intersection(lattice.whole)
+            for _, extent in lattice.whole.blocks((height, width))
         ]
 
     def write(self) -> None:
-        self.dataset.setncatts({"Conventions": "CF-1.11"} | provenance(self.selection, self.panel))
         self._write_labels()
         self._write_axes()
         if not self.is_plain:
@@ -96,11 +130,11 @@ class _PanelFile:
 
     def _write_axes(self) -> None:
         lattice = self.lattice
-        x_attrs, y_attrs = axis_attrs(lattice.frame)
+        own = self.selection.result.grid.panels[self.panel].coordinates()
         self.dataset.createDimension("bnds", 2)
-        for name, centres, edges, attrs in (
-            (self.dims[0], lattice.y_centres(), lattice.y_edges(), y_attrs),
-            (self.dims[1], lattice.x.centres(), lattice.x.edges(), x_attrs),
+        for name, (centres, attrs), edges in (
+            (self.dims[0], own["y"], lattice.y_edges()),
+            (self.dims[1], own["x"], lattice.x.edges()),
         ):
             self.dataset.createDimension(name, centres.size)
             self._write_whole(name, (name,), centres, attrs | {"bounds": f"{name}_bnds"})
@@ -140,48 +174,54 @@ class _PanelFile:
         if field.name != _AREA:
             attrs["cell_measures"] = f"area: {_AREA}"
         dtype = selection.result.array(field.name).dtype
-        variable = self._create(field.name, (*dims, *self.dims), dtype, attrs, field.land_only)
+        variable = self._create(
+            field.name, (*dims, *self.dims), dtype, attrs, has_gaps=field.land_only
+        )
         for window in self.windows:
             for plane in selection.planes(field):
                 variable[(*plane.index, *window)] = selection.read(plane, self.panel, window)
 
-    def _create(
-        self,
-        name: str,
-        dims: tuple[str, ...],
-        dtype: str,
-        attrs: Mapping[str, Any],
-        has_gaps: bool = False,
-    ) -> Any:
-        sides = dict(zip(self.dims, self.chunk, strict=True)) | {"vertices": 4}
-        variable = self.dataset.createVariable(
-            name,
-            dtype,
-            dims,
-            compression="zlib",
-            complevel=1,
-            chunksizes=[sides.get(dim, 1) for dim in dims],
-            fill_value=np.nan if has_gaps else False,
-            # By default each variable keeps many megabytes of chunks until the file is closed.
-            chunk_cache=1,
-        )
-        _describe(variable, attrs)
-        return variable
 
-    def _write_whole(
-        self, name: str, dims: tuple[str, ...], values: Array, attrs: Mapping[str, Any]
-    ) -> None:
-        variable = self.dataset.createVariable(name, values.dtype, dims, fill_value=False)
-        _describe(variable, attrs)
-        variable[...] = values
+def _create(
+    dataset: Any,
+    name: str,
+    dims: Sequence[Hashable],
+    dtype: DTypeLike,
+    attrs: Mapping[str, Any],
+    sides: Mapping[Any, int],
+    has_gaps: bool = False,
+) -> Any:
+    """A compressed variable, whose chunks have these `sides` and are else one step deep."""
+    variable = dataset.createVariable(
+        name,
+        dtype,
+        dims,
+        compression="zlib",
+        complevel=1,
+        chunksizes=[sides.get(dim, 1) for dim in dims],
+        fill_value=np.nan if has_gaps else False,
+        # By default each variable keeps many megabytes of chunks until the file is closed.
+        chunk_cache=1,
+    )
+    _describe(variable, attrs)
+    return variable
+
+
+def _write_whole(
+    dataset: Any, name: str, dims: Sequence[Hashable], values: Array, attrs: Mapping[str, Any]
+) -> None:
+    dtype = str if values.dtype.kind in "OU" else values.dtype.name
+    variable = dataset.createVariable(name, dtype, dims, fill_value=False)
+    _describe(variable, attrs)
+    variable[...] = values
 
 
 def _describe(variable: Any, attrs: Mapping[str, Any]) -> None:
     for key, value in attrs.items():
-        if key in ("flag_masks", "flag_values"):
+        if isinstance(value, str):
+            value = value.encode()  # as characters: accents would make it a netCDF-4 string
+        elif key in ("flag_masks", "flag_values"):
             value = np.array(value, variable.dtype)
         elif key == "expected_range":
             value = np.array(value, np.float64)
-        elif isinstance(value, str):
-            value = value.encode()  # as characters: accents would make it a netCDF-4 string
         variable.setncattr(key, value)
