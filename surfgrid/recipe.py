@@ -14,6 +14,8 @@ from surfgrid.grids.loading import load_grid
 from surfgrid.schemes import scheme_named
 from surfgrid.schemes.fields import Field
 from surfgrid.schemes.scheme import Options, Scheme
+from surfgrid.sources.files.held_array import HeldArray
+from surfgrid.sources.source import Input
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.storage import Location, without_secrets
 from surfgrid.text import read_toml
@@ -101,7 +103,7 @@ def _inputs(
                 f"{where}: scheme {scheme.name} has no input '{name}'; {suggestion(name, known)}"
             )
         inputs[name] = tuple(
-            _source_spec(table, f"{where}, [inputs.{name}]")
+            _source_spec(known[name], table, f"{where}, [inputs.{name}]")
             for table in (stack if isinstance(stack, list | tuple) and stack else [stack])
         )
     for name, each in known.items():
@@ -113,7 +115,9 @@ def _inputs(
     return inputs
 
 
-def _source_spec(table: Any, where: str) -> SourceSpec:
+def _source_spec(input: Input, table: Any, where: str) -> SourceSpec:
+    if hasattr(table, "coords"):
+        raise RecipeError(f'{where} must be a table. Write {{"path": array}}.')
     if isinstance(table, str):
         raise RecipeError(f'{where} must be a table. Write that heading, then path = "...".')
     if isinstance(table, Mapping):
@@ -122,6 +126,11 @@ def _source_spec(table: Any, where: str) -> SourceSpec:
             raise RecipeError(
                 f"{where}: '{min(misplaced)}' is no key of an input. Move it above the first table."
             )
+        if isinstance(held := lower_keys(table, where).get("path"), HeldArray):
+            if input.kind not in ("continuous", "classes"):
+                raise RecipeError(f"{where} takes no DataArray. Give the path of its files.")
+            keys = lower_keys(table, where) | {"path": str(held)}
+            return validated(SourceSpec, keys, where).holding(held)
     return validated(SourceSpec, table, where)
 
 
@@ -143,9 +152,12 @@ def _fields(
     return tuple(it for it in possible if not wanted or it.name in (*wanted, *ALWAYS_STORED))
 
 
-def _with_paths_as_text(value: Any) -> Any:
+def _with_paths_as_text(value: Any, key: str = "") -> Any:
+    """A DataArray that stands for a path is loaded, and prints as its digest."""
+    if key.strip().lower() == "path" and hasattr(value, "coords"):
+        return HeldArray.of(value).loaded()
     if isinstance(value, Mapping):
-        return {key: _with_paths_as_text(item) for key, item in value.items()}
+        return {name: _with_paths_as_text(item, str(name)) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_with_paths_as_text(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value

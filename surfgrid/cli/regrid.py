@@ -1,7 +1,7 @@
 """`surfgrid regrid`: one raster onto a grid, with no recipe."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,13 +9,14 @@ from surfgrid.cli.options import Overwrite
 
 
 def regrid(
-    source: Annotated[str, typer.Argument(help="A raster file, a glob of tiles or a URL.")],
+    source: Annotated[str, typer.Argument(help="A raster or polygons: a file, a glob or a URL.")],
     grid: Annotated[str, typer.Option(help="A preset, a grid file, a recipe or a result.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="A .nc, .zarr or .tif path.")],
     method: Annotated[
         str, typer.Option(help="mean, std, bilinear, majority, fractions or coverage.")
     ] = "mean",
-    variable: Annotated[str | None, typer.Option(help="If the file has several.")] = None,
+    variable: Annotated[list[str] | None, typer.Option(help="Which to read; repeatable.")] = None,
+    layer: Annotated[str | None, typer.Option(help="If a vector file has several.")] = None,
     dataset: Annotated[str | None, typer.Option(help="See `surfgrid datasets`.")] = None,
     scale: Annotated[float | None, typer.Option(help="Multiplies the stored values.")] = None,
     offset: Annotated[float | None, typer.Option(help="Is added after --scale.")] = None,
@@ -29,10 +30,10 @@ def regrid(
     from surfgrid.pipeline import regrid as regridding
     from surfgrid.products.export.single_field import check_destination, save_field
 
+    names = variable[0] if variable and len(variable) == 1 else variable or None
     target = load_grid(grid)
     check_destination(output, target, overwrite)
-    keys = {"variable": variable, "dataset": dataset, "scale": scale, "offset": offset}
-    keys |= {"nodata": nodata, "clip_min": clip_min, "crs": crs}
-    given = {key: value for key, value in keys.items() if value is not None}
-    save_field(regridding.regrid(source, target, method, **given), target, output)
+    keys: dict[str, Any] = {"variable": names, "dataset": dataset, "scale": scale, "offset": offset}
+    keys |= {"nodata": nodata, "clip_min": clip_min, "crs": crs, "layer": layer}
+    save_field(regridding.regrid(source, target, method, **keys), target, output)
     print(f"Wrote {output}")

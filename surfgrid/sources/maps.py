@@ -1,181 +1,147 @@
-"""Any raster or DataArray with all of its dimensions, for `surfgrid.regrid`."""
+"""A source as `surfgrid.regrid` takes it: in its own units, and with all of its dimensions."""
 
+import itertools
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
-import pydantic
 
-from surfgrid.arrays import Array
 from surfgrid.errors import InputError, RecipeError, suggestion
-from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.georef.lattice import Window
 from surfgrid.seasons import DAYS_IN_YEAR
-from surfgrid.sources.files.paths import find_files
-from surfgrid.sources.presets import preset_keys, request_for
-from surfgrid.sources.raster import mosaic, scaling
-from surfgrid.sources.raster.assembly import assembled
+from surfgrid.sources.components import ComponentRasters
+from surfgrid.sources.files.held_array import HeldArray
+from surfgrid.sources.opening import Opened, open_stack
+from surfgrid.sources.presets import preset_keys
 from surfgrid.sources.raster.dimensions import Dimension
-from surfgrid.sources.raster.layer import Layer
-from surfgrid.sources.raster.mends import mended
-from surfgrid.sources.raster.packing import Encoding
-from surfgrid.sources.raster.readers.data_array import VALUES, DataArrayView
 from surfgrid.sources.raster.readers.formats import naming
-from surfgrid.sources.raster.survey import Entry, survey
-from surfgrid.sources.source import Raster
+from surfgrid.sources.source import Input, Raster, Source
 from surfgrid.sources.spec import SourceSpec
-from surfgrid.sources.time import timeline
-from surfgrid.sources.time.dates import Moment
+from surfgrid.sources.time.dates import Moment, dates_in
+from surfgrid.validation import validated
 
 if TYPE_CHECKING:
     import xarray
 
+MapLike: TypeAlias = "xarray.DataArray | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]"
+
 _FIRST_GREGORIAN_YEAR = 1582
-_KEYS = (
-    *("dataset", "variable", "select", "scale", "offset", "nodata", "valid_range", "clip_min"),
-    *("units", "crs", "dates", "use_quality", "mend", "storage_options"),
-)
+_SCHEMES_KEYS = ("legend", "latitude_bands", "height", "storeys", "type", "width")
 _DESCRIPTIVE = ("units", "long_name", "standard_name", "flag_values", "flag_meanings")
 
 
 @dataclass(frozen=True)
 class Map:
-    """Steps run through `dims`, the last fastest. A value is packed × `scale` + `offset`."""
+    """Its planes run through `sizes`, the last fastest: the sources' steps, then components."""
 
-    raster: Raster
-    scale: float
-    offset: float
-    dims: tuple[str, ...]
-    sizes: tuple[int, ...]
-    coords: dict[str, Any]
-    """Coordinates along `dims`, in any form that xarray takes."""
-    name: str | None
-    attrs: dict[str, Any]
-    clip_min: float | None = None
-
-
-@dataclass(frozen=True)
-class _ArrayRaster:
-    layer: Layer
-    encoding: Encoding
+    sources: tuple[Source, ...]
+    """One for each pixel grid. The first that has data wins."""
+    sizes: dict[str, int] = field(default_factory=dict)
+    coords: dict[str, Any] = field(default_factory=dict)
+    """Along the dimensions of `sizes`, in any form that xarray takes."""
+    name: str | None = None
+    attrs: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def lattice(self) -> Lattice:
-        return self.layer.placement.lattice
-
-    @property
-    def dtype(self) -> np.dtype[np.generic]:
-        return self.encoding.dtype
-
-    @property
-    def nodata(self) -> int | None:
-        return self.encoding.nodata
-
-    @property
-    def block_shape(self) -> tuple[int, int]:
-        return self.layer.block_shape
-
-    def read(self, window: Window, step: int = 0, component: int = 0) -> Array:
-        return self.layer.read(window, step, component, self.encoding, owned=False)
+    def raster(self) -> Raster:
+        """Of a map that lies on one pixel grid."""
+        (source,) = self.sources
+        return source.raster
 
 
-def open_map(source: "xarray.DataArray | str | os.PathLike[str]", **keys: Any) -> Map:
-    """Open a DataArray, a file or a set of tiles. `keys` are those of an `[inputs.x]` table."""
-    if isinstance(source, str | os.PathLike | list | tuple):
-        return _open_files(_spec(source, keys))
-    if not hasattr(source, "variable") or not hasattr(source, "coords"):
-        names = list(getattr(source, "data_vars", ()))
-        example = f", such as dataset[{names[0]!r}]," if names else ""
-        raise InputError(
-            f"The source is of type {type(source).__name__}. Give a DataArray{example} or a path."
-        )
-    spec = _spec(VALUES, {**keys, "variable": VALUES})
-    preset = preset_keys(spec.dataset, None)
-    with naming(VALUES):
-        layer = Layer(DataArrayView(source), request_for(spec, preset))
-    scale, offset = scaling.unpacking(layer.packings, spec, preset) or (1.0, 0.0)
-    dims = tuple(dimension.name for dimension in layer.dimensions)
-    raster = _ArrayRaster(layer, Encoding.common(layer.packings, layer.can_flag, unpacks=False))
-    return Map(
-        mended(raster, spec, preset, scale),
-        scale,
-        offset,
-        dims,
-        tuple(dimension.size for dimension in layer.dimensions),
-        {
-            str(name): coordinate
-            for name, coordinate in source.coords.variables.items()
-            if coordinate.dims and set(coordinate.dims) <= set(dims)
-        },
-        None if source.name is None else str(source.name),
-        _described(source.attrs, spec),
-        preset.floor(spec),
-    )
+def open_map(source: MapLike, **keys: Any) -> Map:
+    """Open a DataArray, a file or a set of files. `keys` are those of an `[inputs.x]` table."""
+    return map_of(spec_of(source, keys))
 
 
-def _spec(path: object, keys: dict[str, Any]) -> SourceSpec:
+def spec_of(source: MapLike, keys: dict[str, Any]) -> SourceSpec:
+    known = [key for key in SourceSpec.model_fields if key not in ("path", *_SCHEMES_KEYS)]
     for key in keys:
-        if key not in _KEYS:
-            raise RecipeError(f"regrid has no key `{key}`: {suggestion(key, _KEYS)}")
-    try:
-        return SourceSpec.model_validate({**keys, "path": path})
-    except pydantic.ValidationError as error:
-        problem = error.errors()[0]
-        raise RecipeError(f"`{problem['loc'][0]}` is wrong: {problem['msg']}.") from None
+        if key in _SCHEMES_KEYS:
+            raise RecipeError(f"regrid has no key `{key}`, which only a scheme reads. Remove it.")
+        if key not in known:
+            raise RecipeError(
+                f"regrid has no key `{key}`: {suggestion(key, [*known, 'components'])}"
+            )
+    stated = {key: value for key, value in keys.items() if value is not None}
+    if isinstance(source, str | os.PathLike | list | tuple):
+        return validated(SourceSpec, {**stated, "path": source}, "regrid")
+    held = HeldArray.of(source)
+    return validated(SourceSpec, {**stated, "path": str(held)}, "regrid").holding(held)
 
 
-def _open_files(spec: SourceSpec) -> Map:
-    preset = preset_keys(spec.dataset, None)
-    request = request_for(spec, preset)
-    files = find_files(spec.paths, Path.cwd(), spec.storage_options)
-    entries, *others = mosaic.aligned_groups(survey(files, request, preset.tiling))
-    first = entries[0]
-    if others:
-        raise InputError(
-            f"{first.file} and {others[0][0].file.name} differ in pixel grid, so they are not "
-            "tiles of one raster. Regrid one at a time."
-        )
-    lattice, extents = mosaic.lay_out(entries)
-    if spec.dates or not _are_tiles(entries, extents):
-        steps, moments, _ = timeline.series(entries, extents, spec.dates)
-        coords = _time_coordinate(moments) if moments else {}
+def map_of(
+    spec: SourceSpec,
+    kind: Literal["continuous", "classes"] = "continuous",
+    components: Sequence[str] = (),
+) -> Map:
+    """`components` name the source's several variables, files or bands, as a scheme would."""
+    if components and (
+        isinstance(components, str) or len(set(components)) < max(len(components), 2)
+    ):
+        raise RecipeError("`components` is wrong. Give a list of two or more different names.")
+    components = tuple(components or (spec.variables if len(spec.variables) > 1 else ()))
+    # Unless the caller asks, gaps stay gaps and dates stay as the files have them.
+    preset = replace(preset_keys(spec.dataset, None), nodata_is_sea=False, composite_days=None)
+    stack = open_stack(Input("source", "", "", kind, "steps", components), spec, preset, Path.cwd())
+    _refuse_series(stack)
+    _, (first, *_), moments = stack[0]
+    if components and len(first.names) not in (1, len(components)):
+        raise InputError(f"`components` must have a name for each of {', '.join(first.names)}.")
+    name = None if first.names == ("bands",) else first.names[0]
+    if moments:
+        coords = _time_coordinate(moments, spec.composite_days)
+        sizes = dict.fromkeys(coords, len(moments))
+    elif spec.held:
+        sizes = {dimension.name: dimension.size for dimension in first.dimensions}
+        own = spec.held.array.coords.variables.items()
+        coords = {str(key): it for key, it in own if it.dims and set(it.dims) <= sizes.keys()}
     else:
-        steps = [list(range(first.planes))] * len(entries)
         with naming(first.file):
             coords = _coordinates([d for d in first.dimensions if d.size > 1 or d.name != "band"])
-    raster, unpacking = assembled(entries, lattice, extents, steps, spec, preset, request)
-    scale, offset = unpacking or (1.0, 0.0)
-    return Map(
-        mended(raster, spec, preset, scale),
-        scale,
-        offset,
-        tuple(coords),
-        tuple(len(coordinate[1]) for coordinate in coords.values()),
-        coords,
-        None if first.names == ("bands",) else first.names[0],
-        _described(first.attrs, spec),
-        preset.floor(spec),
-    )
+        sizes = {dim: len(coordinate[1]) for dim, coordinate in coords.items()}
+    if spec.held:
+        name = None if spec.held.array.name is None else str(spec.held.array.name)
+    attrs = first.attrs
+    if components:
+        if "component" in sizes:
+            raise InputError("The source has a dimension 'component'. Pick one with `select`.")
+        sizes["component"], coords["component"] = len(components), list(components)
+        if len(first.names) > 1 or isinstance(stack[0].source.raster, ComponentRasters):
+            name, attrs = None, {}  # they are those of the first component alone
+    return Map(tuple(it.source for it in stack), sizes, coords, name, _described(attrs, spec))
 
 
-def _are_tiles(entries: Sequence[Entry], extents: Sequence[Window]) -> bool:
-    """Whether the files hold the same steps, each for another area."""
-    kinds = {
-        tuple((d.name, *d.values.tolist()) for d in e.dimensions if d.size > 1) for e in entries
-    }
-    return len(kinds) == 1 and len(set(map(repr, extents))) == len(extents)
+def _refuse_series(stack: Sequence[Opened]) -> None:
+    """Maps of one place at two dates would otherwise be stacked, and one would hide the other."""
+    for upper, lower in itertools.combinations(stack, 2):
+        files = [it.entries[0].file for it in (upper, lower)]
+        dates = dates_in([file.name for file in files])
+        if not upper.moments and all(dates) and dates[0] != dates[1]:
+            lattice = lower.entries[0].lattice
+            row, col = (size // 2 for size in lattice.shape)
+            middle = lattice.centres(Window.of(row, row + 1, col, col + 1))
+            if upper.entries[0].lattice.contains(*middle).any():
+                raise InputError(
+                    f"{files[1]} is not on the pixel grid of {files[0].name}, so they make no "
+                    "series. Regrid one at a time."
+                )
 
 
-def _time_coordinate(moments: Sequence[Moment]) -> dict[str, Any]:
+def _time_coordinate(moments: Sequence[Moment], composite_days: int | None) -> dict[str, Any]:
     """Dates if the steps have real ones, and else months or days of the year."""
+    to_middle = (composite_days - 1) / 2 if composite_days else 0
+    shifts = np.array([to_middle if m.day and not m.centred else 0 for m in moments])
     if all(m.year > _FIRST_GREGORIAN_YEAR and m.year_length == DAYS_IN_YEAR for m in moments):
         months = np.array([f"{m.year}-{m.month:02}" for m in moments], "datetime64[s]")
         hours = [24 * (m.day - 1) + (12 if m.centred else m.hour) if m.day else 0 for m in moments]
-        return {"time": ("time", months + np.rint(3600 * np.array(hours)).astype("timedelta64[s]"))}
+        seconds = np.rint(3600 * (hours + 24 * shifts))
+        return {"time": ("time", months + seconds.astype("timedelta64[s]"))}
     if any(moment.day for moment in moments):
-        return {"dayofyear": ("dayofyear", np.array([moment.ordinal for moment in moments]))}
+        return {"dayofyear": ("dayofyear", shifts + [moment.ordinal for moment in moments])}
     return {"month": ("month", np.array([moment.month for moment in moments]))}
 
 
@@ -204,7 +170,8 @@ def _described(attrs: dict[Any, Any], spec: SourceSpec) -> dict[str, Any]:
     kept = _descriptive(attrs)
     if spec.scale:
         kept.pop("units", None)
-    return kept | ({"units": spec.units} if spec.units else {})
+    stated = {"units": spec.units, "credit": spec.credit}
+    return kept | {key: text for key, text in stated.items() if text}
 
 
 def _descriptive(attrs: dict[Any, Any]) -> dict[str, Any]:

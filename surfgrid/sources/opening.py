@@ -1,13 +1,15 @@
-"""From an `[inputs.x]` table to sources, validated from metadata alone."""
+"""From an input's keys to sources, validated from metadata alone: the one way in."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from surfgrid.errors import InputError
+from surfgrid.georef.lattice import Window
 from surfgrid.sources.components import files_by_component, joined
 from surfgrid.sources.files.fingerprints import fingerprint, unless
 from surfgrid.sources.files.paths import find_files, label_of
@@ -18,12 +20,12 @@ from surfgrid.sources.raster.assembly import assembled
 from surfgrid.sources.raster.mends import mended, mends_of
 from surfgrid.sources.raster.packing import Encoding
 from surfgrid.sources.raster.pixel_facts import pixel_facts
-from surfgrid.sources.raster.survey import Entry, survey
+from surfgrid.sources.raster.survey import Entry, describe_array, survey
 from surfgrid.sources.request import Request
 from surfgrid.sources.source import LAND_COVER, Input, Source
 from surfgrid.sources.spec import SourceSpec
 from surfgrid.sources.time import timeline
-from surfgrid.sources.time.dates import coverage_warning, slots_of
+from surfgrid.sources.time.dates import Moment, coverage_warning, slots_of
 
 _VECTOR_KEYS = {"layer", "height", "storeys", "type", "width", "pixel_size"}
 _OTHER_NAMES = {
@@ -36,34 +38,67 @@ _OTHER_NAMES = {
 _WPS_LEGENDS = {"USGS": "usgs", "MODIFIED_IGBP_MODIS_NOAH": "igbp-noah"}
 
 
+class Opened(NamedTuple):
+    """A source, with what its files say of it."""
+
+    source: Source
+    entries: Sequence[Entry]
+    moments: Sequence[Moment]
+    """The date of each step, if they were read as a series."""
+
+
 def open_sources(
     input: Input, spec: SourceSpec, base: Path, classes: LandClasses | None = None
 ) -> tuple[Source, ...]:
-    """One source for each pixel grid among the files, to be stacked in this order."""
+    """The sources of one of a recipe's tables."""
     with naming_input(input):
-        if unused := spec.model_fields_set & _VECTOR_KEYS:
-            raise InputError(f"`{min(unused)}` applies to vector files only. Remove it.")
-        preset = preset_keys(spec.dataset, input.name)
-        request = replace(request_for(spec, preset, input.components), hints=_hints(input))
-        files = find_files(spec.paths, base, spec.storage_options)
-        if len(spec.variables) < 2 and (sets := files_by_component(input.components, files)):
-            single, request = replace(input, components=()), request_for(spec, preset)
-            parts = [_source(single, spec, preset, request, None, survey(s, request)) for s in sets]
-            return (joined(input, parts, files),)
-        if not request.usual_variables and input.components:
-            request = replace(request, usual_variables=(input.components,))
-        entries = survey(files, request, preset.tiling)
-        legend = _legend(input, spec, preset, entries[0], classes, base)
-        groups = mosaic.aligned_groups(entries)
-        sources = [_source(input, spec, preset, request, legend, group) for group in groups]
-        for group, source in zip(groups, sources, strict=True):
-            if [slot.day for slot in source.slots] != [slot.day for slot in sources[0].slots]:
-                raise InputError(
-                    f"{group[0].file} is not on the pixel grid of {files[0].name}, so they make "
-                    "no series. Narrow `path`."
-                )
+        stack = open_stack(input, spec, preset_keys(spec.dataset, input.name), base, classes)
+    return tuple(opened.source for opened in stack)
+
+
+def open_stack(
+    input: Input,
+    spec: SourceSpec,
+    preset: PresetKeys,
+    base: Path,
+    classes: LandClasses | None = None,
+) -> list[Opened]:
+    """One source for each pixel grid among the files, to be stacked in this order."""
+    if unused := spec.model_fields_set & _VECTOR_KEYS:
+        raise InputError(f"`{min(unused)}` applies to vector files only. Remove it.")
+    files = [] if spec.held else find_files(spec.paths, base, spec.storage_options)
+    if files and len(spec.variables) < 2 and (sets := files_by_component(input.components, files)):
+        single, request = replace(input, components=()), request_for(spec, preset)
+        parts = [_opened(single, spec, preset, request, None, survey(s, request)) for s in sets]
+        _check_alike(
+            parts, "{} and {} differ in their dates or dimensions. Give the same for each."
+        )
+        return [parts[0]._replace(source=joined(input, [part.source for part in parts], files))]
+    request = replace(request_for(spec, preset, input.components), hints=_hints(input))
+    if not request.usual_variables and input.components:
+        request = replace(request, usual_variables=(input.components,))
+    entries = (
+        [describe_array(spec.held, request)] if spec.held else survey(files, request, preset.tiling)
+    )
+    legend = _legend(input, spec, preset, entries[0], classes, base)
+    stack = [
+        _opened(input, spec, preset, request, legend, g) for g in mosaic.aligned_groups(entries)
+    ]
+    _check_alike(stack, "{} is not on the pixel grid of {}, so they make no series. Narrow `path`.")
     # The gaps of one part must leave room for the next.
-    return (*(replace(source, nodata_is_sea=False) for source in sources[:-1]), sources[-1])
+    upper = [it._replace(source=replace(it.source, nodata_is_sea=False)) for it in stack[:-1]]
+    return [*upper, stack[-1]]
+
+
+def _check_alike(parts: Sequence[Opened], refusal: str) -> None:
+    def steps(part: Opened) -> object:
+        if part.source.input.time != "steps":
+            return [slot.day for slot in part.source.slots]
+        return part.moments or timeline.labels_of(part.entries[0])
+
+    for part in parts[1:]:
+        if steps(part) != steps(parts[0]):
+            raise InputError(refusal.format(part.entries[0].file, parts[0].entries[0].file.name))
 
 
 @contextlib.contextmanager
@@ -98,19 +133,26 @@ def _legend(
     return required_legend(spec, usual, entry.file, classes, base)
 
 
-def _source(
+def _timeline(
+    input: Input, spec: SourceSpec, entries: Sequence[Entry], extents: Sequence[Window]
+) -> timeline.Timeline:
+    if input.time == "static":
+        return timeline.single_map(entries, extents)
+    is_undated = input.time == "steps" and not (spec.dates or spec.composite_days)
+    stored = timeline.as_stored(entries, extents) if is_undated else None
+    return stored or timeline.series(entries, extents, spec.dates)
+
+
+def _opened(
     input: Input,
     spec: SourceSpec,
     preset: PresetKeys,
     request: Request,
     legend: Legend | None,
     entries: Sequence[Entry],
-) -> Source:
+) -> Opened:
     lattice, extents = mosaic.lay_out(entries)
-    if input.time == "static":
-        steps, moments, notes = timeline.single_map(entries, extents)
-    else:
-        steps, moments, notes = timeline.series(entries, extents, spec.dates)
+    steps, moments, notes = _timeline(input, spec, entries, extents)
     raster, unpacking = assembled(entries, lattice, extents, steps, spec, preset, request)
     if input.kind == "classes":
         if spec.scale not in (None, 1) or spec.offset or spec.clip_min is not None:
@@ -120,7 +162,7 @@ def _source(
     scale, offset, doubt = 1.0, 0.0, None
     if input.kind == "continuous":
         scale, offset = unpacking or (scale, offset)
-        factor = scaling.unit_factor(input.units, entries, spec, preset)
+        factor = scaling.unit_factor(input.units, entries, spec, preset) if input.units else 1.0
         if factor is None:
             factor, doubt = scaling.unstated_factor(
                 input.units, entries, raster, scale, offset, spec.scale is not None
@@ -134,7 +176,7 @@ def _source(
     label = label_of(input.name, [entry.file for entry in entries])
     clip_min = preset.floor(spec)
     sound = mended(raster, spec, preset, scale)
-    return Source(
+    source = Source(
         input,
         label,
         sound,
@@ -156,6 +198,7 @@ def _source(
         tuple(f"{label}: {warning}" for warning in warnings if warning),
         tuple(mends_of(sound)),
     )
+    return Opened(source, entries, moments)
 
 
 def _class_encoding(stored: Encoding, legend: Legend | None, is_packed: bool) -> Encoding:

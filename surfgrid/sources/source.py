@@ -12,7 +12,7 @@ from surfgrid.errors import InputError
 from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.sources.legends.legend import Legend
 
-TimeAxis = Literal["static", "annual", "periods", "months", "own"]
+TimeAxis = Literal["static", "annual", "periods", "months", "own", "steps"]
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,8 @@ class Input:
     `time` is the axis that ingest leaves: none for a single map (`static`) or the mean of the
     year (`annual`); else the 36 `periods`, the 12 `months` or the source's `own` times of year.
     An undated map given for a seasonal input holds all year.
+
+    `regrid` takes a source as it is: all its `steps`, along whatever dimensions, and no `units`.
     """
 
     name: str

@@ -4,7 +4,9 @@ import datetime
 import os
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, PrivateAttr, field_validator
+
+from surfgrid.sources.files.held_array import HeldArray
 
 
 class SourceSpec(BaseModel):
@@ -69,6 +71,7 @@ class SourceSpec(BaseModel):
     pixel_size: FiniteFloat | None = Field(
         default=None, ge=1, description="Metres, of the pixels that land-cover polygons become."
     )
+    _held: HeldArray | None = PrivateAttr(default=None)
 
     @field_validator("path", "legend", "crs", "dates", "select", mode="before")
     @classmethod
@@ -103,8 +106,20 @@ class SourceSpec(BaseModel):
             raise ValueError("the lower limit must come first")
         return value
 
+    def holding(self, held: HeldArray) -> "SourceSpec":
+        """The same keys for a DataArray, which `path` then only describes."""
+        spec = self.model_copy(update={"variable": None})
+        spec._held = held
+        return spec
+
+    @property
+    def held(self) -> HeldArray | None:
+        return self._held
+
     @property
     def paths(self) -> tuple[str, ...]:
+        if self.held:
+            return ()
         return (self.path,) if isinstance(self.path, str) else self.path
 
     @property

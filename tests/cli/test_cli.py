@@ -15,7 +15,7 @@ import surfgrid
 from surfgrid.cli import main
 from surfgrid.schemes import SCHEME_NAMES, scheme_named
 from surfgrid.sources.raster.mosaic import Mosaic
-from tests.synthetic import write_tiff
+from tests.synthetic import raster, write_tiff
 
 
 @pytest.fixture
@@ -117,6 +117,19 @@ def test_regrid_writes_a_file_and_replaces_only_its_own(command, tmp_path, name)
     (field,) = xr.load_dataset(tmp_path / name).data_vars.values()
     np.testing.assert_allclose(field, np.full((32, 64), 2.5))
     command("regrid", "in.tif", "--grid", "t21", "-o", "in.tif", "--overwrite", status=2)
+
+
+def test_regrid_writes_what_it_returns_with_both_panels_in_one_file(command, tmp_path):
+    time = xr.date_range("2000", periods=2, freq="MS", calendar="360_day", use_cftime=True)
+    source = raster(np.random.default_rng(1).random((2, 18, 36)), time=time)
+    xr.Dataset({"a": source, "b": -source}).to_netcdf(tmp_path / "in.nc")
+    grid = 'type = "yinyang"\nrotation = [57, 250, 56, 291]\nnj = 19\noverlap = 2'
+    (tmp_path / "grid.toml").write_text(f"[grid]\n{grid}")
+    command("regrid", "in.nc", "--grid", "grid.toml", "-o", "a.nc", "--variable=b", "--variable=a")
+    written = xr.load_dataarray(tmp_path / "a.nc")
+    assert written.dims == ("time", "component", "panel", "y", "x")
+    returned = surfgrid.regrid(tmp_path / "in.nc", tmp_path / "grid.toml", variable=["b", "a"])
+    xr.testing.assert_identical(written, returned.rename("values"))
 
 
 def test_datasets_tells_where_to_get_each_and_about_logins(command):

@@ -33,7 +33,7 @@ def test_an_array_in_memory_is_not_copied(dtype):
 
 def test_marking_gaps_leaves_the_users_array_alone():
     field = FIELD.astype("f4")
-    assert np.isnan(values(open_map(array(field), nodata=1))[0, 0])
+    assert np.isnan(values(*open_map(array(field), nodata=1).sources)[0, 0])
     assert field[0, 0] == 1
 
 
@@ -45,18 +45,17 @@ def test_extra_dimensions_are_kept(tmp_path, form):
     source.attrs["units"] = "m"
     source.to_netcdf(tmp_path / "a.nc")
     found = open_map({"memory": source, "lazy": source.chunk(), "file": tmp_path / "a.nc"}[form])
-    assert (found.dims, found.sizes, found.name, found.attrs) == (
-        ("time", "depth"),
-        (2, 3),
+    assert (list(found.sizes.items()), found.name, found.attrs) == (
+        [("time", 2), ("depth", 3)],
         "h",
         {"units": "m"},
     )
     assert_array_equal(xr.Coordinates(found.coords)["time"], times)
-    assert_array_equal(values(found, 4), FIELD + 400)
+    assert_array_equal(values(*found.sources, 4), FIELD + 400)
 
 
 def test_a_single_band_is_no_dimension(tmp_path):
-    assert open_map(write_tiff(tmp_path / "a.tif")).dims == ()
+    assert open_map(write_tiff(tmp_path / "a.tif")).sizes == {}
 
 
 def test_rioxarray_keeps_its_projection(tmp_path):
@@ -81,12 +80,12 @@ def test_dated_files_become_a_time_axis(tmp_path):
         write_tiff(tmp_path / f"ndvi_2016-01-{day:02}.tif", FIELD * day)
     found = open_map(tmp_path)
     assert_array_equal(found.coords["time"][1], np.array(["2016-01-01", "2016-01-17"], "M8[s]"))
-    assert_array_equal(values(found, 1), FIELD * 17)
+    assert_array_equal(values(*found.sources, 1), FIELD * 17)
 
 
 def test_keys_act_on_an_array_or_are_refused():
     feet = array(attrs={"units": "ft"})
-    assert open_map(feet, dataset="etopo").clip_min == 0
+    assert open_map(feet, dataset="etopo").sources[0].clip_min == 0
     assert "units" not in open_map(feet, scale=0.3048).attrs
     assert open_map(feet, scale=0.3048, units="m").attrs == {"units": "m"}
     plain = feet.rename(lon="x", lat="y")

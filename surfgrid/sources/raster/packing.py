@@ -165,6 +165,11 @@ class Encoding:
 
     def _codes(self, values: Array, invalid: Mask | None) -> Array:
         missing = np.isnan(values) if invalid is None else invalid | np.isnan(values)
+        with np.errstate(invalid="ignore"):
+            whole = values.astype(self.dtype)
+        if (((whole == values) & (whole != self.nodata)) | missing).all():  # as usual, and quick
+            np.copyto(whole, self.dtype.type(self.marker), where=missing)
+            return whole
         values = np.where(missing, 0, values)
         codes = np.rint(values)
         wrong = (np.abs(values - codes) > 0.01) | (np.abs(codes) > np.iinfo(self.dtype).max)

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from surfgrid.georef.lattice import Lattice
+from surfgrid.sources.files.held_array import HeldArray
 from surfgrid.sources.files.paths import File, local_file
 from surfgrid.sources.raster.dimensions import Dimension
 from surfgrid.sources.raster.handles import close_files
+from surfgrid.sources.raster.in_memory import ArrayLayer
 from surfgrid.sources.raster.layer import Layer
 from surfgrid.sources.raster.packing import Packing
 from surfgrid.sources.raster.readers.formats import OpenFile, naming
@@ -38,6 +40,8 @@ class Entry:
     attrs: dict[str, Any]
     parts: tuple[File, ...]
     is_corrected: bool
+    layer: Layer | None = None
+    """Of a DataArray, which has no file to open again."""
 
 
 def survey(files: Sequence[File], request: Request, tiling: str = "") -> list[Entry]:
@@ -69,20 +73,31 @@ def describe(file: File, request: Request) -> Entry:
         opened.container.check_complete()
         layer = Layer(opened.container, request)
         parts = [] if opened.is_copy else opened.container.parts()
-        return Entry(
-            file,
-            layer.placement.lattice,
-            tuple(layer.packings),
-            tuple(layer.dimensions),
-            layer.planes,
-            layer.block_shape,
-            layer.can_flag,
-            layer.quality is not None,
-            tuple(variable.name for variable in layer.variables),
-            dict(layer.variables[0].attrs),
-            tuple(local_file(name) for name in parts if not name.endswith(".aux.xml")),
-            layer.is_corrected,
-        )
+        companions = (local_file(name) for name in parts if not name.endswith(".aux.xml"))
+        return _entry(file, layer, tuple(companions))
+
+
+def describe_array(held: HeldArray, request: Request) -> Entry:
+    with naming(held.file):
+        layer = ArrayLayer(held.array, request)
+    return replace(_entry(held.file, layer, ()), layer=layer)
+
+
+def _entry(file: File, layer: Layer, parts: tuple[File, ...]) -> Entry:
+    return Entry(
+        file,
+        layer.placement.lattice,
+        tuple(layer.packings),
+        tuple(layer.dimensions),
+        layer.planes,
+        layer.block_shape,
+        layer.can_flag,
+        layer.quality is not None,
+        tuple(variable.name for variable in layer.variables),
+        dict(layer.variables[0].attrs),
+        parts,
+        layer.is_corrected,
+    )
 
 
 def _check_unopened(file: File, request: Request) -> None:

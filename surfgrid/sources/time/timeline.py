@@ -42,6 +42,13 @@ def single_map(entries: Sequence[Entry], extents: Sequence[Window]) -> Timeline:
     return Timeline([[0]] * len(entries), [])
 
 
+def as_stored(entries: Sequence[Entry], extents: Sequence[Window]) -> Timeline | None:
+    """The files' own planes, if all hold the same ones, each for another area."""
+    if len(set(map(labels_of, entries))) > 1 or len(set(map(_corners, extents))) < len(extents):
+        return None
+    return Timeline([list(range(entries[0].planes))] * len(entries), [])
+
+
 def series(
     entries: Sequence[Entry], extents: Sequence[Window], dates: str | tuple[str, ...] | None
 ) -> Timeline:
@@ -76,6 +83,11 @@ def series(
     if twins := _twins(entries, extents, steps):
         raise InputError(f"{twins} have the same area and date. Narrow `path`, or set `dates`.")
     return Timeline(steps, moments, tuple(warnings[:1]))
+
+
+def labels_of(entry: Entry) -> tuple[object, ...]:
+    """What tells a file's planes apart."""
+    return tuple((it.name, *it.values.tolist()) for it in _long_dimensions(entry))
 
 
 def _long_dimensions(entry: Entry) -> list[Dimension]:

@@ -30,8 +30,8 @@ class VectorFile(NamedTuple):
 
 def names_vectors(spec: SourceSpec, base: Path) -> bool:
     """Whether an input that may be a raster or features is features."""
-    if spec.layer:
-        return True
+    if spec.layer or spec.held:
+        return not spec.held
     first = spec.paths[0]
     if is_url(first):
         return suffix_of(Location.of(first).name) in (*_SUFFIXES, ".json")

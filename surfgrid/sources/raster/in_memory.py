@@ -1,0 +1,71 @@
+"""A DataArray as a layer and as a raster."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from surfgrid.arrays import Array, Integers
+from surfgrid.georef.lattice import Lattice, Window
+from surfgrid.sources.raster.layer import Layer
+from surfgrid.sources.raster.packing import Encoding
+from surfgrid.sources.raster.readers.data_array import VALUES, DataArrayView
+from surfgrid.sources.request import Request
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_EPOCH = "1970-01-01"
+
+
+class ArrayLayer(Layer):
+    def __init__(self, array: "xr.DataArray", request: Request) -> None:
+        self._array = array
+        super().__init__(
+            DataArrayView(_with_cf_times(array)), replace(request, variables=(VALUES,))
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ArrayLayer, (self._array, self._request)
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayRaster:
+    """A `Raster` that reads without a copy. Its fields are those of a `Mosaic` of one file."""
+
+    lattice: Lattice
+    block_shape: tuple[int, int]
+    encoding: Encoding
+    request: Request
+    pieces: Integers
+    layer: Layer
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        return self.encoding.dtype
+
+    @property
+    def nodata(self) -> int | None:
+        return self.encoding.nodata
+
+    def read(self, window: Window, step: int = 0, component: int = 0) -> Array:
+        plane = int(self.pieces[2, step])
+        return self.layer.read(window, plane, component, self.encoding, owned=False)
+
+
+def _with_cf_times(array: "xr.DataArray") -> "xr.DataArray":
+    """Dates as a file has them, so that they are selected and ordered in the same way."""
+    times = {}
+    for name, coordinate in array.coords.variables.items():
+        if coordinate.ndim != 1 or coordinate.dtype.kind not in "MO" or not coordinate.size:
+            continue
+        dates, attrs = coordinate.values, {"units": f"seconds since {_EPOCH}"}
+        if dates.dtype.kind == "M":
+            seconds = (dates - np.datetime64(_EPOCH)) / np.timedelta64(1, "s")
+            times[name] = coordinate.dims, seconds, attrs | {"calendar": "proleptic_gregorian"}
+        elif calendar := getattr(dates[0], "calendar", None):
+            import cftime
+
+            seconds = cftime.date2num(dates, attrs["units"], calendar)
+            times[name] = coordinate.dims, seconds, attrs | {"calendar": calendar}
+    return array.assign_coords(times) if times else array
