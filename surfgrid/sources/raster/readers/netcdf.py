@@ -1,6 +1,7 @@
 """netCDF, classic and version 4, including WRF's geo_em files."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,28 +23,10 @@ class NetcdfFile(CfContainer):
         self._file = file
         self._dataset = netCDF4.Dataset(file.location.url)
         self._dataset.set_auto_maskandscale(False)
-        self.variables = {}
-        self._add(self._dataset, "")
+        self.variables = variables_in(self._dataset, _attrs_and_chunks)
         if "MMINLU" in self._dataset.ncattrs() and (land_use := self.variables.get("LU_INDEX")):
             attrs = {**land_use.attrs, "MMINLU": self._dataset.MMINLU.strip()}
             self.variables["LU_INDEX"] = replace(land_use, attrs=attrs)
-
-    def _add(self, group: Any, prefix: str) -> None:
-        for name, stored in group.variables.items():
-            chunks, dtype, attrs = stored.chunking(), np.dtype(stored.dtype), dict(stored.__dict__)
-            if isinstance(chunks, list):
-                stored.set_var_chunk_cache(size=_CHUNK_CACHE_BYTES)
-            self.variables[prefix + name] = Variable(
-                prefix + name,
-                stored.dimensions,
-                stored.shape,
-                dtype,
-                with_default_fill(attrs, dtype),
-                stored.__getitem__,
-                tuple(chunks) if isinstance(chunks, list) else None,
-            )
-        for name, child in group.groups.items():
-            self._add(child, f"{prefix}{name}/")
 
     def georeference(self, variable: Variable, crs: str | None) -> Georeference:
         if variable.dims[-2:] != ("south_north", "west_east") or "MAP_PROJ" not in vars(
@@ -66,11 +49,27 @@ class NetcdfFile(CfContainer):
         self._dataset.close()
 
 
-def with_default_fill(attrs: dict[str, Any], dtype: np.dtype[Any]) -> dict[str, Any]:
-    """Add the value that netCDF leaves in pixels that were never written."""
-    if dtype.kind in "if" and dtype.itemsize > 1:
-        return attrs | {"_DefaultFillValue": netCDF4.default_fillvals[dtype.str[1:]]}
-    return attrs
+def variables_in(
+    group: Any, describe: Callable[[Any], tuple[dict[str, Any], Any]], prefix: str = ""
+) -> dict[str, Variable]:
+    """Those of a group and its children. `describe` gives one's attributes and chunk shape."""
+    found = {}
+    for name, stored in group.variables.items():
+        (attrs, chunks), dtype = describe(stored), np.dtype(stored.dtype)
+        if dtype.kind in "if" and dtype.itemsize > 1:  # what is left in pixels never written
+            attrs["_DefaultFillValue"] = netCDF4.default_fillvals[dtype.str[1:]]
+        found[prefix + name] = Variable(
+            prefix + name, stored.dimensions, stored.shape, dtype, attrs, stored.__getitem__, chunks
+        )
+    for name, child in group.groups.items():
+        found |= variables_in(child, describe, f"{prefix}{name}/")
+    return found
+
+
+def _attrs_and_chunks(stored: Any) -> tuple[dict[str, Any], tuple[int, ...] | None]:
+    if isinstance(chunks := stored.chunking(), list):
+        stored.set_var_chunk_cache(size=_CHUNK_CACHE_BYTES)
+    return dict(stored.__dict__), tuple(chunks) if isinstance(chunks, list) else None
 
 
 def _least_classic_size(dataset: Any) -> int:
