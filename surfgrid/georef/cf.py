@@ -99,11 +99,16 @@ class _Reader:
         in_lonlat = in_lonlat and self.could_be_degrees and metres(x.text("units")) in (None, 1)
         if in_lonlat and not grid_mapping.may_apply_to_lonlat(mapping):
             return [GEOGRAPHIC]
-        frames = grid_mapping.frames_of(mapping, self.axes)
+        is_named = grid_mapping.mapping_name(self.field) == mapping.name
+        try:
+            frames = grid_mapping.frames_of(mapping, self.axes)
+        except GeoreferenceError:
+            if is_named or not (in_lonlat and has_lonlat_units(x, "x")):
+                raise
+            return [GEOGRAPHIC]
         if not in_lonlat or frames[0] == GEOGRAPHIC:
             return frames
         # Tools that regrid a file to lon/lat often leave its old mapping behind.
-        is_named = grid_mapping.mapping_name(self.field) == mapping.name
         is_true = isinstance(frames[0], Projected) or x.text("standard_name") == "longitude"
         if not is_named and (is_true or has_lonlat_units(x, "x")):
             return [GEOGRAPHIC, *frames]

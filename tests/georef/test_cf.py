@@ -202,7 +202,9 @@ def test_the_crs_key_is_held_against_the_positions(tmp_path):
         assert opened(path, crs=SECANT).raster.lattice.centres()[0][2, 3] == pytest.approx(10)
 
 
-@pytest.mark.parametrize("mapping", [POLE, CONE, {"crs_wkt": pyproj.CRS(3035).to_wkt()}])
+@pytest.mark.parametrize(
+    "mapping", [POLE, CONE, {"crs_wkt": pyproj.CRS(3035).to_wkt()}, {"crs_wkt": "?"}]
+)
 def test_a_mapping_left_behind_by_a_regridding(place, mapping):
     dataset = geographic().assign_coords(crs=((), 0, mapping))
     assert metres_apart(place(dataset), np.meshgrid(LON, LAT)) < 0.01
@@ -214,6 +216,14 @@ def test_true_longitudes_that_name_another_frame_are_refused(place, mapping):
     dataset.h.attrs["grid_mapping"], dataset.lon.attrs["standard_name"] = "crs", "longitude"
     with pytest.raises(InputError, match="contradict the grid_mapping"):
         place(dataset)
+
+
+def test_one_panels_positions_do_not_place_another():
+    lon, lat = np.meshgrid(LON, LAT)
+    dims = ("panel", "y", "x")
+    coords = {"x": LON, "y": LAT, "lon": (dims, [lon, lon + 90]), "lat": (dims, [lat, lat])}
+    with pytest.raises(InputError, match="no coordinate system"):
+        open_map(xr.DataArray(np.ones((2, 6, 8)), coords, dims))
 
 
 def test_bounds_that_a_resampling_left_behind_are_ignored(place):
