@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import surfgrid
 from surfgrid import load_grid, regrid
-from surfgrid.sources.raster.in_memory import ArrayRaster
+from surfgrid.sources.raster.mosaic import Mosaic
 from tests.synthetic import centres, latlon, raster, rotated, write_tiff
 
 WORLD = latlon(-180, -90, 180, 90, 10)
@@ -47,9 +47,9 @@ def test_a_polar_cap_keeps_its_area(grid):
 def test_a_cell_across_the_date_line_reads_two_narrow_windows(west, cell_west, monkeypatch):
     lon = centres(west, west + 360, 3600) % 360
     source = raster(np.where(lon < 180, 1.0, 3.0) * np.ones((20, 1)), (west, 0, west + 360, 2))
-    read, original = [], ArrayRaster.read
+    read, original = [], Mosaic.read
     monkeypatch.setattr(
-        ArrayRaster, "read", lambda self, *args: read.append(args[0]) or original(self, *args)
+        Mosaic, "read", lambda self, *args: read.append(args[0]) or original(self, *args)
     )
     assert regrid(source, latlon(cell_west, 0, cell_west + 2, 2, 2)).item() == pytest.approx(2)
     assert sum(window.shape[1] for window in read) == 20

@@ -71,7 +71,7 @@ class _ChangedError(InputError):
 
 def _planned_files(cached: CachedSource, window: Window | None = None) -> list[File]:
     raster = unmended(cached.source.raster)
-    if not isinstance(raster, Mosaic):
+    if not isinstance(raster, Mosaic) or raster.layer:
         return []
     numbers: Iterable[int] = range(len(raster.urls))
     if window is not None:

@@ -7,7 +7,6 @@ import numpy as np
 from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.sources.presets import PresetKeys
 from surfgrid.sources.raster import scaling
-from surfgrid.sources.raster.in_memory import ArrayRaster
 from surfgrid.sources.raster.mosaic import Mosaic, pieces_of
 from surfgrid.sources.raster.packing import Encoding
 from surfgrid.sources.raster.survey import Entry
@@ -23,27 +22,23 @@ def assembled(
     spec: SourceSpec,
     preset: PresetKeys,
     request: Request,
-) -> tuple[Mosaic | ArrayRaster, tuple[float, float] | None]:
+) -> tuple[Mosaic, tuple[float, float] | None]:
     """The raster, and its scale and offset; None if it applies each file's own as it reads."""
     packings = list(dict.fromkeys(packing for entry in entries for packing in entry.packings))
     unpacking = scaling.unpacking(packings, spec, preset)
     has_gaps = any(entry.can_flag or entry.lattice.shape != lattice.shape for entry in entries)
-    encoding = Encoding.common(packings, has_gaps, unpacks=unpacking is None)
-    rows, cols = entries[0].block_shape
-    block_shape = min(rows, lattice.y.size), min(cols, lattice.x.size)
-    pieces = pieces_of(lattice, extents, steps)
-    if layer := entries[0].layer:
-        return ArrayRaster(lattice, block_shape, encoding, request, pieces, layer), unpacking
     files = [entry.file for entry in entries]
+    rows, cols = entries[0].block_shape
     raster = Mosaic(
         lattice,
-        block_shape,
-        encoding,
+        (min(rows, lattice.y.size), min(cols, lattice.x.size)),
+        Encoding.common(packings, has_gaps, unpacks=unpacking is None),
         request,
         frozenset(packings),
         tuple(file.location.url for file in files),
         np.array([(file.size, file.version) for file in files]),
         next((dict(file.location.options) for file in files if file.location.options), {}),
-        pieces,
+        pieces_of(lattice, extents, steps),
+        entries[0].layer,
     )
     return raster, unpacking

@@ -40,6 +40,8 @@ class Mosaic:
     options: dict[str, Any]
     pieces: Integers
     """([step, file, plane, first row, end row, first column, end column], piece), by step."""
+    layer: Layer | None = None
+    """Of a DataArray that stands for the one file. It is read without a copy."""
 
     def __repr__(self) -> str:
         return f"Mosaic({len(self.urls)} files, {self.lattice.shape}, {self.dtype})"
@@ -53,6 +55,9 @@ class Mosaic:
         return self.encoding.nodata
 
     def read(self, window: Window, step: int = 0, component: int = 0) -> Array | None:
+        if self.layer:
+            plane = int(self.pieces[2, step])
+            return self.layer.read(window, plane, component, self.encoding, owned=False)
         result = None
         for number, plane, *edges in self._touching(window, step):
             extent = Window.of(*edges)
@@ -100,6 +105,8 @@ class Mosaic:
             )
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.layer:  # too large to compress, or to keep after the run
+            return Mosaic, tuple(getattr(self, f.name) for f in fields(self))
         return _unpacked, (self._packed,)
 
     @functools.cached_property

@@ -6,13 +6,12 @@ from typing import Any
 
 from surfgrid.sources.files import fingerprints
 from surfgrid.sources.files.fingerprints import unless
-from surfgrid.sources.raster.in_memory import ArrayRaster
 from surfgrid.sources.raster.mosaic import Mosaic
 from surfgrid.sources.raster.packing import UNBOUNDED, Packing
 from surfgrid.sources.raster.survey import Entry
 
 
-def pixel_facts(entries: Sequence[Entry], raster: Mosaic | ArrayRaster) -> dict[str, Any]:
+def pixel_facts(entries: Sequence[Entry], raster: Mosaic) -> dict[str, Any]:
     """What decides the packed values.
 
     The frame follows from the files and `crs`, and is left out because PROJ's releases differ in

@@ -9,7 +9,6 @@ from surfgrid.errors import InputError
 from surfgrid.georef.lattice import Window
 from surfgrid.sources.presets import PresetKeys
 from surfgrid.sources.raster.handles import close_files
-from surfgrid.sources.raster.in_memory import ArrayRaster
 from surfgrid.sources.raster.mosaic import Mosaic
 from surfgrid.sources.raster.packing import Packing
 from surfgrid.sources.raster.survey import Entry
@@ -64,7 +63,7 @@ def unit_factor(
 def unstated_factor(
     target: str,
     entries: Sequence[Entry],
-    raster: Mosaic | ArrayRaster,
+    raster: Mosaic,
     scale: float,
     offset: float,
     is_rescaled: bool,
@@ -105,7 +104,7 @@ def _doubt(own: str, target: str, is_rescaled: bool) -> str | None:
     return None
 
 
-def _sample(raster: Mosaic | ArrayRaster) -> Floats:
+def _sample(raster: Mosaic) -> Floats:
     pieces = raster.pieces[:, :: max(raster.pieces.shape[1] // 4, 1)]
     found = [np.empty(0)]
     for step, _, _, south, north, west, east in pieces.T.tolist():

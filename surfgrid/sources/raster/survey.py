@@ -9,9 +9,9 @@ from typing import Any
 from surfgrid.georef.lattice import Lattice
 from surfgrid.sources.files.held_array import HeldArray
 from surfgrid.sources.files.paths import File, local_file
+from surfgrid.sources.raster.array_layer import ArrayLayer
 from surfgrid.sources.raster.dimensions import Dimension
 from surfgrid.sources.raster.handles import close_files
-from surfgrid.sources.raster.in_memory import ArrayLayer
 from surfgrid.sources.raster.layer import Layer
 from surfgrid.sources.raster.packing import Packing
 from surfgrid.sources.raster.readers.formats import OpenFile, naming

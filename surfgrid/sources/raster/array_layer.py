@@ -1,14 +1,11 @@
-"""A DataArray as a layer and as a raster."""
+"""A DataArray as a layer, which can be sent to workers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from surfgrid.arrays import Array, Integers
-from surfgrid.georef.lattice import Lattice, Window
 from surfgrid.sources.raster.layer import Layer
-from surfgrid.sources.raster.packing import Encoding
 from surfgrid.sources.raster.readers.data_array import VALUES, DataArrayView
 from surfgrid.sources.request import Request
 
@@ -27,30 +24,6 @@ class ArrayLayer(Layer):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ArrayLayer, (self._array, self._request)
-
-
-@dataclass(frozen=True, eq=False)
-class ArrayRaster:
-    """A `Raster` that reads without a copy. Its fields are those of a `Mosaic` of one file."""
-
-    lattice: Lattice
-    block_shape: tuple[int, int]
-    encoding: Encoding
-    request: Request
-    pieces: Integers
-    layer: Layer
-
-    @property
-    def dtype(self) -> np.dtype[np.generic]:
-        return self.encoding.dtype
-
-    @property
-    def nodata(self) -> int | None:
-        return self.encoding.nodata
-
-    def read(self, window: Window, step: int = 0, component: int = 0) -> Array:
-        plane = int(self.pieces[2, step])
-        return self.layer.read(window, plane, component, self.encoding, owned=False)
 
 
 def _with_cf_times(array: "xr.DataArray") -> "xr.DataArray":
