@@ -12,13 +12,13 @@ from surfgrid.schemes.cover import ratio, total
 from surfgrid.schemes.gem.parameters import ICE_FREE, RPN
 
 WIDE_COVER = "wide_cover"
-_ICE_FREE = slice(RPN.index(ICE_FREE[0]), None)
+ICE_FREE_ROWS = slice(RPN.index(ICE_FREE[0]), None)
 
 
 def wide_cover(cells: Cells) -> Floats:
     """The class fractions of the wider cells; a cell's own where they have no ice-free land."""
     wide = cells.means[WIDE_COVER]
-    return np.where(total(wide[_ICE_FREE]) > 0, wide, cells.class_fraction)
+    return np.where(total(wide[ICE_FREE_ROWS]) > 0, wide, cells.class_fraction)
 
 
 def with_make_up(own: Floats, wide: Floats) -> tuple[Floats, Floats]:
@@ -26,7 +26,7 @@ def with_make_up(own: Floats, wide: Floats) -> tuple[Floats, Floats]:
 
     Also the factor that turns a share of the wider cell into one of the cell itself.
     """
-    factor = ratio(total(own[_ICE_FREE]), total(wide[_ICE_FREE]))
+    factor = ratio(total(own[ICE_FREE_ROWS]), total(wide[ICE_FREE_ROWS]))
     fractions = own.copy()
-    np.multiply(wide[_ICE_FREE], factor, out=fractions[_ICE_FREE])
+    np.multiply(wide[ICE_FREE_ROWS], factor, out=fractions[ICE_FREE_ROWS])
     return fractions, factor

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 import pydantic
 
-from surfgrid.arrays import Floats
+from surfgrid.arrays import Floats, Mask
 from surfgrid.errors import RecipeError
 from surfgrid.schemes.cells import Cells
 from surfgrid.schemes.common import input_flags
@@ -22,7 +22,7 @@ from surfgrid.schemes.gem.wide_cover import wide_cover, with_make_up
 from surfgrid.schemes.gem_surf import inputs, leaf_area, parameters, residential, towns
 from surfgrid.schemes.gem_surf.albedo import albedos, urban_albedo
 from surfgrid.schemes.gem_surf.canopy import material, town_shape
-from surfgrid.schemes.gem_surf.class_fractions import consistent_fractions
+from surfgrid.schemes.gem_surf.class_fractions import consistent_fractions, consistent_make_up
 from surfgrid.schemes.gem_surf.fields import FIELDS, IDENTITIES, LAYER_COORDINATE
 from surfgrid.schemes.gem_surf.footprints import Footprints
 from surfgrid.schemes.gem_surf.subdomains import GIVEN
@@ -117,12 +117,17 @@ class GemSurf(Gem):
             )
         return fallbacks
 
-    def _with_town(self, cells: Cells) -> tuple[Cells, towns.Town]:
-        """The cells with class fractions that agree with their town, and that town."""
+    def _town(self, cells: Cells) -> tuple[towns.Town, Mask]:
+        """Also where it is large enough for the classes to follow it."""
         town = towns.survey(cells, self.urban_table, self.trusts_footprints)
         cover, is_town = cells.class_fraction, town.urban > self.options.urban_threshold
         cells.flag("built_up_redistributed", ~is_town & (cover[parameters.BUILT_UP] > 0))
-        fractions = consistent_fractions(cover, town.outside, town.urban, is_town)
+        return town, is_town
+
+    def _with_town(self, cells: Cells) -> tuple[Cells, towns.Town]:
+        """The cells with class fractions that agree with their town, and that town."""
+        town, is_town = self._town(cells)
+        fractions = consistent_fractions(cells.class_fraction, town.outside, town.urban, is_town)
         land, water = (total(fractions[rows]) for rows in (RPN.is_land, ~RPN.is_land))
         return replace(cells, class_fraction=fractions, land_fraction=land / (land + water)), town
 
@@ -130,8 +135,10 @@ class GemSurf(Gem):
         """A town is part of the land's make-up, so it is coarsened with that."""
         if not self.has_wide_cover:
             return self._with_town(cells)
-        wide, town = self._with_town(replace(cells, class_fraction=wide_cover(cells)))
-        fractions, factor = with_make_up(cells.class_fraction, wide.class_fraction)
+        wide = wide_cover(cells)
+        town, is_town = self._town(replace(cells, class_fraction=wide))
+        make_up = consistent_make_up(wide, town.outside, town.urban, is_town)
+        fractions, factor = with_make_up(cells.class_fraction, make_up)
         return replace(cells, class_fraction=fractions), town.scaled(factor)
 
     def _natural_roughness(self, cover: Cover) -> Floats:

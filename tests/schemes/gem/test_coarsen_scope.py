@@ -126,3 +126,15 @@ def test_in_gem_surf_water_keeps_its_own_roughness_unless_all_is_coarsened(tmp_p
         rows[scope] = run(table | {"scheme": "gem-surf"}).z0m[10]
     np.testing.assert_allclose(rows["land"], [1.5] * 9 + [0.001] * 11, 1e-5)
     assert 0.01 < rows["all"][9] < rows["all"][8] < 0.1
+
+
+@pytest.mark.parametrize("side", [0.001, 0.2])
+def test_a_waterfront_with_few_footprints_keeps_its_land_as_gardens(tmp_path, side):
+    house = write_vectors(tmp_path / "b.gpkg", [shapely.box(0, 0, side, side)], crs="EPSG:4326")
+    cover = [[TOWN, TOWN, TOWN, SEA] * 3] * 4
+    result = made(tmp_path, cover, scheme="gem-surf", inputs={"buildings": str(house)}, coarsen=4)
+    np.testing.assert_array_equal(result.land_fraction, np.equal(cover, TOWN))
+    land = result.class_fraction.sel(land_class=[GRASS, 25]).values[:, np.equal(cover, TOWN)]
+    np.testing.assert_allclose(land, 0.5, atol=0.002)
+    # The house is shared among the twelve land cells of its coarse cell.
+    assert result.building_fraction.max() <= side**2 / 12 * 1.01
