@@ -191,4 +191,5 @@ class Level:
     land_relief: bool = False
     """Whether the relief includes the land's small-scale variance and mean slope."""
     cover: str = ""
-    """The name under which a later level's class fractions reach the formulas, among the means."""
+    """The name under which a later level's class fractions reach the formulas, among the means.
+    They also stand in where the first level has none."""

@@ -31,28 +31,39 @@ class StoredMeans:
 
     def __init__(self, level: LevelPlan, panel: int, cells: Neighbourhood) -> None:
         self._level, self._panel, self._cells = level, panel, cells
-        status = level.store.reader(panel, STATUS).take(cells.rows, cells.cols)
-        self._status = dict(zip(level.store.channels, status.T, strict=True))
+        self._reader = level.store.reader(panel, STATUS)
+        self._own_status = self._status_of(cells.own)
+
+    def _status_of(self, cells: Integers | slice) -> dict[str, Integers]:
+        status = self._reader.take(self._cells.rows[cells], self._cells.cols[cells])
+        return dict(zip(self._level.store.channels, status.T, strict=True))
+
+    @functools.cached_property
+    def _status(self) -> dict[str, Integers]:
+        """Of every cell in reach. These lie in many shards, so only a gap has them read."""
+        return self._status_of(slice(None))
 
     def filled(self, name: str, input_name: str, needed: Mask | None = None) -> Filled:
         """A quantity in the `needed` cells. Its marks say `IN_TIME` and `FROM_NEIGHBOUR`."""
         donor, borrowed = self.donors(name, input_name, needed)
         has, reader = donor >= 0, self._level.store.reader(self._panel, name)
         table = reader.take(self._cells.rows[donor[has]], self._cells.cols[donor[has]])
-        in_time = has & (self._status[name][donor] == FILLED_IN_TIME)
+        status = self._status[name][donor] if borrowed.any() else self._own_status[name]
+        in_time = has & (status == FILLED_IN_TIME)
         marks = (IN_TIME * in_time + FROM_NEIGHBOUR * borrowed).astype(np.uint8)
         return Filled(table, np.where(has, np.cumsum(has) - 1, -1), marks)
 
     def donors(self, name: str, input_name: str, needed: Mask | None) -> tuple[Integers, Mask]:
         """The cell that each one takes its value from, or -1; and whether that is another."""
-        status, own = self._status[name], self._cells.own
+        own = self._cells.own
         needed = np.ones(own.size, bool) if needed is None else needed
-        lacking = status[own] == MISSING
+        lacking = self._own_status[name] == MISSING
         donor = np.where(needed & ~lacking, own, -1)
-        gives = (status == PRESENT) | (status == FILLED_IN_TIME)
-        if (seekers := np.flatnonzero(needed & lacking)).size and gives.any():
-            seekers = seekers[self._worth_filling(seekers, input_name)]
-            donor[seekers] = self._cells.nearest(seekers, gives)
+        if (seekers := np.flatnonzero(needed & lacking)).size:
+            gives = (self._status[name] == PRESENT) | (self._status[name] == FILLED_IN_TIME)
+            if gives.any():
+                seekers = seekers[self._worth_filling(seekers, input_name)]
+                donor[seekers] = self._cells.nearest(seekers, gives)
         return donor, lacking & (donor >= 0)
 
     def _worth_filling(self, seekers: Integers, input_name: str) -> Mask:

@@ -123,8 +123,13 @@ class Batch:
         spacing: Floats,
         other_means: Mapping[str, Callable[[], Floats]],
         domain_sums: Mapping[str, Floats],
+        cover: str = "",
     ) -> Cells:
-        fractions = self._fractions()
+        """A cell with no classes in reach takes those of the other level that has this `cover`."""
+        fractions, means = self._fractions(), _OnDemand({**other_means, **self.means()})
+        if cover and (gaps := np.isnan(fractions[0])).any():
+            fractions[:, gaps] = means[cover][:, gaps]
+            self._raise("land_cover_from_neighbour", gaps)
         land = land_fraction_of(fractions, self._level.scheme.classes)
         return Cells(
             **self._place,
@@ -132,7 +137,7 @@ class Batch:
             class_fraction=fractions,
             land_fraction=land,
             relief=self._relief(land > 0),
-            means=_OnDemand({**other_means, **self.means()}),
+            means=means,
             domain_sums=domain_sums,
             flags=self.flags,
         )
@@ -213,6 +218,7 @@ class TileCells:
         (lon, lat), area = grid.panels[panel].centres(window), grid.panels[panel].areas(window)
         self.place = {"lon": lon.ravel(), "lat": lat.ravel(), "area": area.ravel()}
         self._levels = [LevelMeans(scheme, level, panel, window) for level in levels]
+        self._cover = next((it.level.cover for it in levels if it.level.cover), "")
 
     def batch(self, index: Integers) -> Cells:
         """The cells with these flat indices."""
@@ -223,4 +229,4 @@ class TileCells:
             batch.flags = first.flags
             means |= batch.derived() if level.plan.level.derive else batch.means()
         spacing = np.sqrt(place["area"]) * self._levels[0].plan.level.coarsen
-        return first.cells(spacing, means, self._domain_sums)
+        return first.cells(spacing, means, self._domain_sums, self._cover)

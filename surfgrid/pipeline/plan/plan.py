@@ -73,6 +73,11 @@ class Plan:
     result: ResultLayout
 
     @property
+    def last_cover(self) -> int:
+        """The level whose classes stand in for the first one's gaps, and so may have none."""
+        return next((n for n, it in enumerate(self.levels) if it.level.cover), 0)
+
+    @property
     def tile_shapes(self) -> list[tuple[int, int]]:
         """Of the result, and then of each level."""
         return [self.result.tiling.shape, *(level.store.tiling.shape for level in self.levels)]

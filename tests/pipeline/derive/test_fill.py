@@ -5,6 +5,7 @@ import pytest
 
 import surfgrid
 from surfgrid.georef.frames import distance
+from surfgrid.products.check import check_store
 from tests.synthetic import flagged, latlon, recipe, run, write_tiff
 
 GRASS = 13
@@ -88,3 +89,12 @@ def test_the_radius_holds_at_high_latitudes(tmp_path):
     sand[165, 180] = 70
     found = run(with_sand(tmp_path, latlon(0, 75, 20, 76, 1), sand)).sand
     assert (found == 70).sum() == 11  # a degree of longitude is 27.8 km there
+
+
+@pytest.mark.parametrize(("width", "options"), [(3, {"fill_radius": 0}), (13, {})])
+def test_a_hole_that_coarse_cells_bridge_is_filled_in_the_models_own(tmp_path, width, options):
+    table = holed_cover(tmp_path, width) | {"options": {"coarsen": 4, **options}}
+    result = run(table)
+    np.testing.assert_allclose(result.class_fraction.sel(land_class=GRASS), 1, 1e-6)
+    assert flagged(result, "land_cover_from_neighbour")[10 : 10 + width, 10 : 10 + width].all()
+    assert check_store(table["output"]).failed == []
