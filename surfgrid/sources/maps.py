@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
-from surfgrid.errors import InputError, RecipeError, suggestion
+from surfgrid.errors import InputError, RecipeError, SurfgridWarning, suggestion
 from surfgrid.georef.lattice import Window
 from surfgrid.seasons import DAYS_IN_YEAR
 from surfgrid.sources.components import ComponentRasters
@@ -84,6 +85,10 @@ def map_of(
     ):
         raise RecipeError("`components` is wrong. Give a list of two or more different names.")
     components = tuple(components or (spec.variables if len(spec.variables) > 1 else ()))
+    if kind == "classes" and spec.clip_min is not None:
+        message = "`clip_min` does not act on classes, and is ignored."
+        warnings.warn(message, SurfgridWarning, stacklevel=2)
+        spec = spec.model_copy(update={"clip_min": None})
     # Unless the caller asks, gaps stay gaps and dates stay as the files have them.
     preset = replace(preset_keys(spec.dataset, None), nodata_is_sea=False, composite_days=None)
     stack = open_stack(Input("source", "", "", kind, "steps", components), spec, preset, Path.cwd())

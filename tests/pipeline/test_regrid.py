@@ -184,3 +184,9 @@ def test_bilinear_from_a_gaussian_grid_onto_itself_is_the_identity():
     grid = surfgrid.load_grid("t21")
     source = xr.DataArray(grid.lat, {"lat": grid.lat[:, 0], "lon": grid.lon[0]}, ("lat", "lon"))
     np.testing.assert_allclose(surfgrid.regrid(source, "t21", "bilinear"), grid.lat, atol=1e-6)
+
+
+def test_clip_min_leaves_classes_alone():
+    with pytest.warns(surfgrid.SurfgridWarning, match="clip_min"):
+        found = regrid(raster(np.full((4, 8), 3)), latlon(0, 0, 10, 10, 10), "majority", clip_min=5)
+    assert found.item() == 3
