@@ -1,6 +1,7 @@
 import logging
 import re
 import uuid
+from collections import Counter
 
 import pytest
 
@@ -12,7 +13,7 @@ from surfgrid.observer import Observer
 from surfgrid.storage import Location, guarded
 from surfgrid.store import claim
 from surfgrid.store.claim import OutputBusyError, claimed
-from tests.cluster.runs import DATA, MID_TILE, TILE, contents, recipe, run_here, write_toml
+from tests.cluster.runs import DATA, MID_TILE, TILE, TILES, contents, recipe, run_here, write_toml
 from tests.cluster.servers import Files, proxy_to, serving
 
 pytestmark = pytest.mark.xdist_group("s3")
@@ -77,11 +78,18 @@ def test_a_run_reports_its_requests_and_keeps_no_secret(s3, start, tmp_path, und
     # A shard is written once, and the first request for it brings it whole.
     shards = [path for method, path in made if method == "PUT" and "/c/" in path]
     assert len(shards) == len(set(shards))
-    assert len(made) < 2.5 * sum(method == "PUT" for method, _ in made)
+    reads = Counter(path for method, path in made if method == "GET" and "/level0/" in path)
+    assert max(reads.values()) <= TILES
     assert contents(s3.output) == undisturbed
     stored = b"".join((s3.bucket / name).read() for name in s3.bucket.files())
     assert "aggregate" in report.read_text()
     assert SECRET not in text + report.read_text() + stored.decode("latin-1")
+
+
+def test_a_run_on_one_level_makes_few_requests_beside_its_writes(s3, start, tmp_path):
+    file = write_toml(tmp_path / "recipe.toml", s3.recipe | {"options": {"coarsen_scope": "all"}})
+    start("run", file, "--tile", TILE, "--workers", 2).ends_with(0)
+    assert len(s3.requests) < 2.5 * sum(method == "PUT" for method, _ in s3.requests)
 
 
 def test_one_request_in_ten_fails(s3, undisturbed):
