@@ -72,8 +72,8 @@ def test_a_script_without_a_main_guard_on_a_taken_port(tmp_path, output, undistu
     script = tmp_path / "script.py"
     with socket.create_server(("127.0.0.1", 0)) as taken:
         script.write_text(
-            "import surfgrid, surfgrid.pipeline.clusters.connecting as connecting\n"
-            f"connecting.DASHBOARD_PORT = {taken.getsockname()[1]}\n"
+            "import surfgrid, surfgrid.cluster.connection as connection\n"
+            f"connection.DASHBOARD_PORT = {taken.getsockname()[1]}\n"
             "print('once')\n"
             f"surfgrid.run({recipe(output)!r}, workers=1, tile={TILE})\n"
         )
@@ -252,7 +252,7 @@ def test_a_bare_port_means_loopback():
 def test_a_script_keeps_its_own_file_name_while_workers_run(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "from surfgrid.pipeline.cluster import local_cluster\n"
+        "from surfgrid.cluster.local import local_cluster\n"
         "with local_cluster(1):\n"
         "    print(__file__)\n"
     )

@@ -104,7 +104,7 @@ def test_one_map_leaves_out_gaps(strips, rng, dtype):
 def test_slopes_are_centred_differences_and_one_sided_beside_gaps(rng):
     height = rng.uniform(0, 100, (6, 10)).astype(np.float32)
     around = np.pad(height, 1, constant_values=np.nan)
-    found = slopes.pixel_slopes(around, 1, np.ones(6, int), np.full(6, 20.0), np.full(6, 50.0))
+    found = slopes.pixel_slopes(around, (1, 1), np.ones(6, int), *np.outer([20, 50], np.ones(6)))
     expected = np.gradient(height, 50.0, 20.0)[::-1]
     np.testing.assert_allclose(found, expected, atol=1e-6)
 

@@ -8,6 +8,7 @@ import zarr
 
 from surfgrid.products.check import check_store
 from surfgrid.schemes import SCHEME_NAMES, scheme_named
+from surfgrid.store.result import Result
 from tests.products.exported import store
 from tests.products.stores import command, copy_of, edit, edit_attrs
 
@@ -30,8 +31,10 @@ def test_a_fresh_result_passes_every_range_and_identity(scheme, capsys):
     verdict, declared = json.loads(out), scheme_named(scheme)
     kinds = [check["kind"] for check in verdict["checks"]]
     assert (status, verdict["ok"], verdict["skipped"]) == (0, True, [])
-    assert kinds.count("range") == len(declared.fields)
-    assert kinds.count("identity") == len(declared.identities)
+    # These recipes have no optional input, and some identities hold only under other options.
+    settings = Result.open(store(scheme=scheme, fields=None)).settings
+    assert kinds.count("range") == sum(not field.needs_input for field in declared.fields)
+    assert kinds.count("identity") == len(declared.identities_with(settings))
 
 
 def test_identities_of_absent_fields_are_named_as_skipped():
@@ -79,7 +82,6 @@ def test_an_identity_names_its_panel_and_season(tmp_path, capsys):
         ("root_depth", (0, 0), 1, "root_depth is NaN exactly where there is no land"),
         ("elevation", ATLANTIC, np.nan, "elevation has no NaN"),
         ("elevation", FRANCE, np.inf, "elevation lies in [-500, 9000]"),
-        ("quality", FRANCE, lambda q: q | np.uint32(2**31), "quality lies in"),
         ("lat", FRANCE, 47.001, "lat and lon are within 1 m"),
         ("lon", FRANCE, np.nan, "lat and lon are within 1 m"),
     ],
@@ -91,6 +93,14 @@ def test_each_kind_of_check_can_fail(copy, capsys, name, cell, value, statement)
     assert status == 1
     assert check["statement"].startswith(statement)
     assert (check["worst"]["y"], check["worst"]["x"]) == cell
+
+
+def test_a_bit_that_is_no_flag_is_out_of_range(tmp_path):
+    path = copy_of(store(scheme="leaf3", fields=None), tmp_path)  # gem uses all 32 bits
+    edit(path, "quality", FRANCE, lambda q: q | np.uint32(2**31))
+    (check,) = check_store(path).failed
+    assert check.statement.startswith("quality lies in")
+    assert check.failures == 1
 
 
 def test_wiped_flags_are_noticed(copy):

@@ -93,7 +93,7 @@ def test_files_that_a_crashed_host_left_empty_are_made_again(kill, output, undis
 
 
 def test_a_run_killed_while_it_tidies_is_tidied(kill, output, undisturbed):
-    work = plan_job(load_recipe(recipe(output)), TILE).work
+    work = plan_job(load_recipe(recipe(output)), TILE).result.work
     kill(recipe(output), "out.zarr/zarr.json", 3)
     kill(recipe(output), work.url, 1)
     surfgrid.open_result(output)

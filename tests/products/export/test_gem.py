@@ -117,9 +117,8 @@ def test_teb_weighs_the_town_to_its_true_area(gem_surf, tmp_path):
     assert vf.sum(axis=0) == pytest.approx([1] * 4)
     np.testing.assert_array_equal(vf[:3], stored[:3, 0])
     assert vf[3, MIXED] / vf[12, MIXED] == pytest.approx((stored[3] / stored[12])[0, MIXED].item())
-    forest, grass = stored[[3, 12], 0, MIXED].values
-    wood = float(stored[24, 0, MIXED])
-    natural = (1.5 * (forest + wood) + 0.02 * grass) / (forest + wood + grass)
+    shares = stored.sel(land_class=[4, 13, 15, 24, 25])[:, 0, MIXED]
+    natural = np.average([1.5, 0.02, 0.1, 0.01, 1.5], weights=shares)
     assert [row(records, it)[MIXED] for it in ("ZVG2", "Z0LD")] == pytest.approx([natural] * 2)
 
 
