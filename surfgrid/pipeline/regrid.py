@@ -13,8 +13,10 @@ import numpy as np
 from surfgrid.arrays import Floats, Integers
 from surfgrid.errors import InputError, RecipeError, suggestion
 from surfgrid.georef.crs import grid_mapping_attrs
+from surfgrid.georef.lattice import Lattice
 from surfgrid.grids.grid import Grid
 from surfgrid.grids.loading import GridSpec, load_grid
+from surfgrid.grids.panel import Panel
 from surfgrid.grids.tiles import evened
 from surfgrid.kernels.copies import put_in_maps
 from surfgrid.pipeline.aggregate import uncached
@@ -153,7 +155,7 @@ def _labelled(
     if grid.panel_names:
         coords["panel"] = list(grid.panel_names)
     else:
-        coords["crs"] = ((), np.int32(0), _grid_mapping(panel.frame))
+        coords["crs"] = ((), np.int32(0), _grid_mapping(panel.frame) | _lone_cell_size(panel))
         attrs["grid_mapping"] = "crs"
     classes = {"land_class": codes.size} if method == "fractions" else {}
     if classes:
@@ -167,6 +169,14 @@ def _labelled(
         name=opened.name,
         attrs=attrs | {"regrid_method": method},
     )
+
+
+def _lone_cell_size(panel: Panel) -> dict[str, str]:
+    """An axis of one cell does not show its size, and a DataArray cannot hold bounds."""
+    if not isinstance(panel, Lattice) or min(panel.shape) > 1:
+        return {}
+    x, y = panel.x, panel.y
+    return {"GeoTransform": f"{x.start} {x.step} 0 {y.start} 0 {y.step}"}
 
 
 _grid_mapping = functools.lru_cache(maxsize=8)(grid_mapping_attrs)

@@ -30,7 +30,7 @@ KINDS = ("latlon", "gaussian", "rotated", *PROJECTIONS)
 
 @st.composite
 def grids(draw, kind):
-    columns, rows = draw(st.integers(2, 9)), draw(st.integers(2, 9))
+    columns, rows = draw(st.integers(1, 9)), draw(st.integers(1, 9))
     if kind == "gaussian":
         return {"type": "gaussian", "truncation": draw(st.integers(2, 21))}
     step = draw(st.sampled_from([1 / 120, 0.0225, 0.11, 1 / 3, 2.5]))
