@@ -56,7 +56,11 @@ def worldcover(folder: Path, scale: float) -> Iterator[Figure]:
 class PlainMean(Raupach):
     """The same run, with the plain mean of the LAI as its one seasonal field."""
 
-    fields = tuple(field for field in Raupach.fields if field.name not in ("z0", "d0"))
+    fields = tuple(
+        field
+        for field in Raupach.fields
+        if "period" not in field.dims or field.name == "canopy_area_index"
+    )
     sum_over_domain, summary = Scheme.sum_over_domain, Scheme.summary
 
     def levels(self) -> tuple[Level, ...]:
