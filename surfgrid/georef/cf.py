@@ -226,10 +226,12 @@ def _unitless(coordinate: CfVariable) -> float:
 def _in_degrees(coordinate: CfVariable) -> float:
     scale = degrees(coordinate.text("units")) or _unitless(coordinate)
     if scale < 0 and (coordinate.unpacked() < 0).any():
-        raise GeoreferenceError(
+        message = (
             f"'{coordinate.name}' is in '{coordinate.text('units')}' and has negative values, "
-            "which writers use for either side of Greenwich. Convert it to degrees_east."
+            "which are taken to lie west of Greenwich. If they do not, convert it to degrees_east."
         )
+        warnings.warn(message, SurfgridWarning, stacklevel=2)
+        return -scale
     return scale
 
 

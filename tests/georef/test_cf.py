@@ -145,8 +145,9 @@ def test_angles(place, units, degrees):
 def test_degrees_west(place):
     dataset = geographic(("degrees_west", "degrees_north"))
     assert metres_apart(place(dataset), np.meshgrid(-LON[::-1], LAT)) < 0.01
-    with pytest.raises(InputError, match="either side of Greenwich"):
-        place(geographic(("degrees_west", "degrees_north"), (-1, 1)))
+    with pytest.warns(SurfgridWarning, match="taken to lie west of Greenwich"):
+        found = place(geographic(("degrees_west", "degrees_north"), (-1, 1)))
+    assert metres_apart(found, np.meshgrid(-LON[::-1], LAT)) < 0.01
 
 
 def test_a_satellites_scan_angles(place):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from surfgrid.arrays import Array
-from surfgrid.errors import InputError, suggestion
+from surfgrid.errors import InputError, SurfgridWarning, suggestion
 from surfgrid.georef.cf import georeference
 from surfgrid.georef.coordinates import Variables, are_axes, coordinates_of, is_coordinate
 from surfgrid.georef.errors import GeoreferenceError, MissingCrsError
@@ -57,6 +57,7 @@ def read_zarr_grid(path: Path, variable: str | None = None) -> Grid:
 
     with reading(path), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of metadata that is not consolidated
+        warnings.simplefilter("default", SurfgridWarning)
         dataset = xr.open_zarr(path, chunks=None, decode_times=False, decode_coords=False)
         variables = {
             name: _unpacking(name, it, it.dims, it.attrs) for name, it in dataset.variables.items()
